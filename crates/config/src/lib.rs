@@ -1,0 +1,1 @@
+//! Reads router configurations and writes router commands for Hitless.

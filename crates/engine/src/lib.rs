@@ -1,0 +1,1 @@
+//! The routing engine of Hitless.

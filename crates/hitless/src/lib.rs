@@ -1,0 +1,1 @@
+//! Plans, proves and explains routing changes that drop no packet.

@@ -1,0 +1,197 @@
+//! BGP settings.
+
+use std::net::{IpAddr, Ipv4Addr};
+use std::sync::Arc;
+
+use ipnet::IpNet;
+
+use crate::{PerFamily, Policy, Protocol, Source};
+
+/// An autonomous system's number.
+pub type Asn = u32;
+
+/// A BGP speaker.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Bgp {
+    /// Its own AS.
+    pub asn: Asn,
+    /// The router identifier, configured or derived.
+    pub router_id: Ipv4Addr,
+    /// The cluster identifier (RFC 4456); the router identifier unless configured.
+    pub cluster_id: Ipv4Addr,
+    /// The local preference of a route that has none.
+    pub default_local_pref: u32,
+    /// The switches of the decision process.
+    pub decision: Decision,
+    /// Whether a client's routes are reflected to other clients.
+    pub client_to_client: bool,
+    /// Whether the `set` actions of outbound policy apply to reflected routes. Its denials always do.
+    pub policy_on_reflected: bool,
+    /// What it originates and installs in each family.
+    pub families: Arc<PerFamily<BgpFamily>>,
+    /// The neighbours in order of address, with peer groups folded in. They are shared, because a reflector has many
+    /// and an edit changes few.
+    pub neighbors: Vec<Arc<Neighbor>>,
+}
+
+impl Bgp {
+    /// The neighbour with this address.
+    pub fn neighbor(&self, address: IpAddr) -> Option<&Arc<Neighbor>> {
+        self.neighbors.binary_search_by_key(&address, |neighbor| neighbor.address).ok().map(|at| &self.neighbors[at])
+    }
+}
+
+/// The switches of the decision process.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Decision {
+    /// The length of the AS path does not count.
+    pub ignore_as_path: bool,
+    /// MED is compared between different neighbouring ASes too.
+    pub always_compare_med: bool,
+    /// The routes of one neighbouring AS are compared first, so that their order of arrival does not matter.
+    pub deterministic_med: bool,
+    /// A missing MED is the worst, not the best.
+    pub missing_med_worst: bool,
+    /// Equal eBGP routes are told apart by router identifier, not by age.
+    pub compare_router_id: bool,
+    /// Multipath takes AS paths of equal length, whatever is in them.
+    pub multipath_relax: bool,
+}
+
+/// What a speaker originates and installs in one family.
+#[derive(Clone, Debug, PartialEq)]
+pub struct BgpFamily {
+    /// Its `network` statements, in order of prefix.
+    pub networks: Vec<Origination>,
+    /// Whether a `network` statement needs a route to exactly that prefix from another protocol.
+    pub import_check: bool,
+    /// The protocols whose routes it announces, in order of protocol.
+    pub redistribute: Vec<Redistribution>,
+    /// Its aggregates, in order of prefix.
+    pub aggregates: Vec<Aggregate>,
+    /// The most eBGP routes that it forwards on.
+    pub ebgp_paths: u16,
+    /// The most iBGP routes that it forwards on.
+    pub ibgp_paths: u16,
+    /// The administrative distance of eBGP routes.
+    pub ebgp_distance: u8,
+    /// The administrative distance of iBGP routes.
+    pub ibgp_distance: u8,
+    /// The administrative distance of an aggregate's discard route.
+    pub local_distance: u8,
+}
+
+/// A `network` statement.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Origination {
+    /// The prefix, with no host bits.
+    pub prefix: IpNet,
+    /// What is done to its route.
+    pub policy: Policy,
+}
+
+/// Routes of another protocol that enter BGP.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Redistribution {
+    /// Where they come from.
+    pub from: Protocol,
+    /// Their MED; their own metric if none is given.
+    pub med: Option<u32>,
+    /// Which of them enter, and how.
+    pub policy: Policy,
+}
+
+/// A prefix that is announced while the speaker has a BGP route inside it.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Aggregate {
+    /// The prefix, with no host bits.
+    pub prefix: IpNet,
+    /// Whether the routes inside it are kept from every neighbour.
+    pub summary_only: bool,
+    /// What is done to its route.
+    pub policy: Policy,
+}
+
+/// The AS that a neighbour must be in.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum RemoteAs {
+    /// This one.
+    Exactly(Asn),
+    /// Any but our own.
+    External,
+}
+
+/// One end of a BGP session.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Neighbor {
+    /// The other end's address.
+    pub address: IpAddr,
+    /// The other end's AS.
+    pub remote_as: RemoteAs,
+    /// Where our own address comes from; the outgoing interface if none is given.
+    pub update_source: Option<UpdateSource>,
+    /// Whether the session is switched off.
+    pub shutdown: bool,
+    /// Whether this end never opens the connection.
+    pub passive: bool,
+    /// Whether an eBGP neighbour and its next hops may be beyond a connected subnet.
+    pub multihop: bool,
+    /// A digest of the password, which both ends must agree on; 0 for none.
+    pub password: u64,
+    /// A digest of every setting whose change resets the session.
+    pub reset_key: u64,
+    /// The families that are active.
+    pub families: PerFamily<Option<Peering>>,
+    /// Where it is defined.
+    pub source: Source,
+}
+
+/// Where a session's own address comes from.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum UpdateSource {
+    /// An interface, whose address nearest to the neighbour's is taken.
+    Interface(Arc<str>),
+    /// An address of this router.
+    Address(IpAddr),
+}
+
+/// What one end of a session does in one family.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Peering {
+    /// Whether the neighbour is a route-reflector client.
+    pub client: bool,
+    /// When we put our own address as the next hop towards an iBGP neighbour.
+    pub next_hop_self: NextHopSelf,
+    /// Whether an eBGP neighbour is sent the next hop as it is.
+    pub next_hop_unchanged: bool,
+    /// The weight of its routes, before policy.
+    pub weight: u16,
+    /// How often our own AS may stand in a path that it sends.
+    pub allow_own_as: u8,
+    /// Whether its AS is replaced by ours in the paths that we send.
+    pub as_override: bool,
+    /// Whether a path of private AS numbers alone is emptied before ours is added.
+    pub remove_private_as: bool,
+    /// Whether standard communities are sent.
+    pub send_communities: bool,
+    /// Whether large communities are sent.
+    pub send_large_communities: bool,
+    /// Whether it is sent a default route of our own, past the outbound policy.
+    pub default_originate: bool,
+    /// What is done to routes that it sends.
+    pub import: Policy,
+    /// What is done to routes that we send.
+    pub export: Policy,
+}
+
+/// When a speaker puts its own address as the next hop towards an iBGP neighbour.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum NextHopSelf {
+    /// Only for routes that it originates with no next hop.
+    #[default]
+    No,
+    /// For all routes but those that it reflects.
+    NotReflected,
+    /// For all routes.
+    Always,
+}

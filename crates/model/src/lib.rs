@@ -1,0 +1,26 @@
+//! The vendor-neutral network model of Hitless.
+//!
+//! A [`Network`] is a list of [`Router`]s in which every setting is explicit: dialects settle their defaults and
+//! resolve their names before they get here. Two routers are equal when they behave alike, whatever file and line
+//! their settings came from. [`Announcement`]s say what the world outside offers, an [`Overlay`] is what a plan
+//! lays over a router for a while, and [`Finding`] and [`Error`] are how every other crate reports.
+//!
+//! This crate computes no routes and knows no syntax.
+
+mod bgp;
+mod command;
+mod diagnostic;
+mod network;
+mod ospf;
+mod overlay;
+mod policy;
+mod routes;
+
+pub use bgp::*;
+pub use command::*;
+pub use diagnostic::*;
+pub use network::*;
+pub use ospf::*;
+pub use overlay::*;
+pub use policy::*;
+pub use routes::*;

@@ -1,0 +1,5 @@
+//! The specification language of Hitless.
+
+mod formula;
+
+pub use formula::Formula;
