@@ -15,7 +15,7 @@ pub type PivotId = usize;
 pub type RuleId = usize;
 
 /// Switches that bear on each other: those of one prefix class, or of several that depend on each other.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Problem {
     /// The switches.
     pub movers: Vec<Mover>,
@@ -30,7 +30,7 @@ pub struct Problem {
 /// It has three rounds, the paper's r_old, r_nh and r_new, with 1 <= leave <= switch <= take <= rounds. It gives up
 /// its old routes in `leave`, forwards the new way from `switch`, and selects its new routes in `take`. Between them
 /// it uses temporary sessions.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Mover {
     /// How it gets its old routes.
     pub old: Supply,
@@ -43,7 +43,7 @@ pub struct Mover {
 }
 
 /// How a mover gets the routes of one side of its switch.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Supply {
     /// For each route that it selects (several under multipath, none if it needs no neighbour), the neighbours' offers
     /// of which one must stand: for an old route to the end of round `leave`, for a new one from the start of `take`.
@@ -65,7 +65,7 @@ pub struct Offer {
 }
 
 /// How an aggregate follows the routes inside it.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Follows {
     /// It switches in the round of the first of these.
     First(Vec<MoverId>),
@@ -74,7 +74,7 @@ pub enum Follows {
 }
 
 /// One of `arriving` switches in an earlier round than one of `leaving`, so that an aggregate never lacks a route.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Overlap {
     /// The movers that gain a route.
     pub arriving: Vec<MoverId>,
@@ -92,7 +92,7 @@ pub enum Side {
 }
 
 /// The forwarding of one class of traffic, and the rules for it.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Destination {
     /// For each router, the ways in which it may forward. In any one state of the movers, exactly one applies.
     pub nodes: Vec<Vec<Way>>,
@@ -101,7 +101,7 @@ pub struct Destination {
 }
 
 /// A way in which a router forwards.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Way {
     /// The sides on which movers must be for it to apply. In the round of its switch a mover may be on either.
     pub when: Vec<(MoverId, Side)>,
@@ -121,7 +121,7 @@ pub enum Hop {
 }
 
 /// Something that must hold in every order of the switches of each round.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Rule {
     /// Every path from `node` ends at one of `old` or `new` at all times, and no switch takes one of them from an exit
     /// that is only in `new` to one that is only in `old`. A switch may move a path from any of the router's former

@@ -1,0 +1,120 @@
+//! The joint objective: the parts share the number of rounds, and their sessions add up.
+
+use rayon::prelude::*;
+
+use crate::conflict::{Diagnosis, diagnose};
+use crate::encode::affordable_rounds;
+use crate::sat::Limit;
+use crate::search::{ANY, Least, Search};
+use crate::{Failure, Objective};
+
+/// The number of rounds to take from the searches.
+pub(crate) struct Verdict {
+    pub rounds: usize,
+    pub optimal: bool,
+}
+
+/// Maps in parallel. A single item does not wake the thread pool, which can take longer than its search.
+pub(crate) fn each<T: Send, R: Send>(items: &mut [T], work: impl Fn(&mut T) -> R + Send + Sync) -> Vec<R> {
+    if items.len() > 1 { items.par_iter_mut().map(work).collect() } else { items.iter_mut().map(work).collect() }
+}
+
+pub(crate) fn optimise(searches: &mut [Search], objective: Objective, limit: Limit) -> Result<Verdict, Failure> {
+    let (low, rounds) = fewest_rounds(searches, limit)?;
+    each(searches, |search| search.minimise(rounds, ANY));
+    Ok(match objective {
+        Objective::Rounds => {
+            Verdict { rounds, optimal: low == rounds && floor(searches, rounds) == sessions(searches, rounds) }
+        }
+        Objective::Sessions => fewest_sessions(searches, low, rounds),
+        Objective::Balanced => least_sum(searches, low, rounds, limit),
+    })
+}
+
+fn sessions(searches: &[Search], rounds: usize) -> usize {
+    searches.iter().map(|search| search.sessions(rounds)).fold(0, usize::saturating_add)
+}
+
+fn floor(searches: &[Search], rounds: usize) -> usize {
+    searches.iter().map(|search| search.floor(rounds)).fold(0, usize::saturating_add)
+}
+
+/// A number of rounds that is needed, and one for which every part has a schedule.
+fn fewest_rounds(searches: &mut [Search], limit: Limit) -> Result<(usize, usize), Failure> {
+    let attempt = |searches: &mut [Search]| {
+        let from = searches.iter().map(Search::evident_rounds).max().unwrap_or(1);
+        each(searches, |search| search.least_rounds(from, ANY))
+    };
+    let mut answers = attempt(searches);
+    if let Some(range) = widest(&answers) {
+        return Ok(range);
+    }
+    let mut stuck: Vec<_> =
+        searches.iter_mut().zip(&answers).filter(|pair| !matches!(pair.1, Least::Between(..))).collect();
+    let conflicts =
+        each(&mut stuck, |(search, answer)| match diagnose(search.part, matches!(answer, Least::Never), limit) {
+            Diagnosis::Conflict(rules) => Some(rules),
+            Diagnosis::Lift(guards) => {
+                **search = Search::new(search.part, &guards, limit);
+                None
+            }
+        });
+    if let Some(rules) = conflicts.into_iter().flatten().min_by_key(Vec::len) {
+        return Err(Failure::Conflict(rules));
+    }
+    answers = attempt(searches);
+    widest(&answers).ok_or(Failure::GaveUp)
+}
+
+fn widest(answers: &[Least]) -> Option<(usize, usize)> {
+    answers.iter().try_fold((1, 1), |range, answer| match *answer {
+        Least::Between(low, high) => Some((low.max(range.0), high.max(range.1))),
+        Least::Never | Least::Unknown => None,
+    })
+}
+
+/// A number of rounds that is generous but still cheap to encode.
+fn roomy(rounds: usize) -> usize {
+    2 * rounds + 8
+}
+
+fn fewest_sessions(searches: &mut [Search], low: usize, rounds: usize) -> Verdict {
+    each(searches, |search| {
+        // The smaller encoding goes first, so that a deadline finds a good schedule.
+        for horizon in [roomy(rounds), usize::MAX] {
+            search.minimise(horizon.min(affordable_rounds(&search.model)), ANY);
+        }
+    });
+    let answers = each(searches, |search| search.least_rounds(low, search.sessions(usize::MAX)));
+    let (low, rounds) = widest(&answers).expect("each part is asked for the sessions of a schedule that it has");
+    Verdict { rounds, optimal: low == rounds && floor(searches, usize::MAX) == sessions(searches, rounds) }
+}
+
+fn least_sum(searches: &mut [Search], low: usize, mut best: usize, limit: Limit) -> Verdict {
+    /// With so few sessions, more rounds seldom pay, and one proof for all of them is quickest.
+    const FEW: usize = 4;
+    let ample = searches.iter().map(|search| search.model.ample_rounds()).max().unwrap_or(1);
+    let mut optimal = low == best && floor(searches, best) == sessions(searches, best);
+    let mut surveyed = best;
+    for rounds in best + 1..=ample {
+        // With more rounds, an equal sum has fewer sessions and so is better.
+        let Some(useful) = (best + sessions(searches, best)).checked_sub(rounds) else { break };
+        if rounds > surveyed && (useful < FEW || best + 1 < rounds) {
+            surveyed = roomy(rounds).min(rounds + useful);
+            each(searches, |search| search.minimise(surveyed, useful));
+        }
+        if floor(searches, rounds) <= useful {
+            each(searches, |search| search.minimise(rounds, useful));
+        }
+        if sessions(searches, rounds) <= useful {
+            best = rounds;
+        }
+        if floor(searches, rounds) < sessions(searches, rounds).min(useful + 1) {
+            optimal = false;
+            if limit.is_late() {
+                break;
+            }
+        }
+    }
+    Verdict { rounds: best, optimal }
+}

@@ -1,0 +1,164 @@
+//! The search for one part, which remembers every schedule and bound that it has found.
+
+use crate::encode::{Encoding, affordable_rounds};
+use crate::model::{Guard, Model};
+use crate::parts::Part;
+use crate::sat::{Answer, Limit, Minimiser};
+use crate::windows::Windows;
+
+/// The number of sessions of a schedule that does not exist.
+const NONE: usize = usize::MAX;
+/// A number of sessions that every schedule keeps to.
+pub(crate) const ANY: usize = NONE - 1;
+/// The conflicts to spend on a tight number of rounds while there is no schedule to fall back on.
+const FIRST_ATTEMPT: u32 = 2_000;
+
+/// The times of a model's events.
+pub(crate) struct Solution {
+    pub rounds: usize,
+    pub sessions: usize,
+    pub times: Vec<usize>,
+}
+
+/// What is known of the least number of rounds.
+#[derive(Clone, Copy)]
+pub(crate) enum Least {
+    /// It is between these two, and a schedule is known for the second.
+    Between(usize, usize),
+    /// No number is enough.
+    Never,
+    Unknown,
+}
+
+pub(crate) struct Search<'a> {
+    pub part: &'a Part<'a>,
+    pub model: Model,
+    windows: Option<Windows>,
+    solutions: Vec<Solution>,
+    /// Numbers of rounds, each with a number of sessions that is needed in that many or fewer.
+    floors: Vec<(usize, usize)>,
+    limit: Limit,
+}
+
+impl<'a> Search<'a> {
+    /// A search under every guard but those that are `lifted`.
+    pub fn new(part: &'a Part<'a>, lifted: &[Guard], limit: Limit) -> Self {
+        let model = Model::new(part, &|guard| Some(!lifted.contains(&guard)));
+        let windows = Windows::new(&model);
+        Self { part, model, windows, solutions: Vec::new(), floors: Vec::new(), limit }
+    }
+
+    /// A number of rounds that is needed, known without searching.
+    pub fn evident_rounds(&self) -> usize {
+        self.windows.as_ref().map_or(1, Windows::least_rounds)
+    }
+
+    /// The known schedule with the fewest sessions among those that fit in `rounds`.
+    pub fn best(&self, rounds: usize) -> Option<&Solution> {
+        let fitting = self.solutions.iter().filter(|solution| solution.rounds <= rounds);
+        fitting.min_by_key(|solution| (solution.sessions, solution.rounds))
+    }
+
+    /// The sessions of [`Self::best`].
+    pub fn sessions(&self, rounds: usize) -> usize {
+        self.best(rounds).map_or(NONE, |solution| solution.sessions)
+    }
+
+    /// The sessions that are proved to be needed in `rounds`.
+    pub fn floor(&self, rounds: usize) -> usize {
+        let rounds = rounds.min(self.model.ample_rounds());
+        self.floors.iter().filter(|floor| floor.0 >= rounds).map(|floor| floor.1).max().unwrap_or(0)
+    }
+
+    /// The fewest rounds, but no fewer than `from`, that allow a schedule with at most `sessions`.
+    pub fn least_rounds(&mut self, from: usize, sessions: usize) -> Least {
+        let most = self.model.ample_rounds().min(affordable_rounds(&self.model)).max(from);
+        let (mut low, mut probe) = (from, from);
+        // The windows are seldom far from the truth, and a tight encoding is small, so the search starts low.
+        let mut high = loop {
+            let is_hasty = self.solutions.is_empty() && probe < most;
+            let limit = if is_hasty { self.limit.with_conflicts(FIRST_ATTEMPT) } else { self.limit };
+            match self.decide(probe, sessions, probe == low, limit) {
+                Answer::Yes => break probe,
+                Answer::No if probe >= self.model.ample_rounds() => return Least::Never,
+                Answer::No => low = probe + 1,
+                Answer::Unknown => {}
+            }
+            if probe == most || self.limit.is_late() {
+                let known = self.solutions.iter().filter(|solution| solution.sessions <= sessions);
+                let rounds = known.map(|solution| solution.rounds.max(low)).min();
+                return rounds.map_or(Least::Unknown, |rounds| Least::Between(low, rounds));
+            }
+            probe = most.min(probe + ((probe - from) / 2).max(1));
+        };
+        while low < high {
+            let middle = low.midpoint(high);
+            match self.decide(middle, sessions, middle == low, self.limit) {
+                Answer::Yes => high = middle,
+                Answer::No => low = middle + 1,
+                Answer::Unknown => break,
+            }
+        }
+        Least::Between(low, high)
+    }
+
+    /// Finds the fewest sessions for `rounds`, unless that is proved to exceed `useful`.
+    pub fn minimise(&mut self, rounds: usize, useful: usize) {
+        self.solve(rounds, self.limit, |floor, _| floor > useful);
+    }
+
+    /// Whether `rounds` allow at most `sessions`. If so and `is_final`, it minimises them while it has the solver.
+    fn decide(&mut self, rounds: usize, sessions: usize, is_final: bool, limit: Limit) -> Answer {
+        self.solve(rounds, limit, |floor, best| floor > sessions || (best <= sessions && !is_final));
+        if self.sessions(rounds) <= sessions {
+            Answer::Yes
+        } else if self.floor(rounds) > sessions {
+            Answer::No
+        } else {
+            Answer::Unknown
+        }
+    }
+
+    /// Narrows the gap between the floor and the best schedule for `rounds` until it closes or they are `enough`.
+    fn solve(&mut self, rounds: usize, first_limit: Limit, enough: impl Fn(usize, usize) -> bool) {
+        let rounds = rounds.min(self.model.ample_rounds());
+        let is_done = |floor: usize, best: usize| floor >= best || enough(floor, best);
+        let (mut floor, mut best) = (self.floor(rounds), self.sessions(rounds));
+        let Some(windows) = self.windows.as_ref().filter(|windows| windows.least_rounds() <= rounds) else {
+            self.floors.push((rounds, NONE));
+            return;
+        };
+        if is_done(floor, best) || rounds > affordable_rounds(&self.model) || self.limit.is_late() {
+            return;
+        }
+        let mut encoding = Encoding::new(&self.model, windows, rounds);
+        let weights = || self.model.sessions.iter().map(|session| session.weight);
+        let mut record = |encoding: &Encoding, best: &mut usize| {
+            let used = encoding.sessions.iter().zip(weights()).filter(|&(&used, _)| encoding.sat.value(used));
+            let sessions = used.map(|(_, weight)| weight).sum();
+            if sessions < *best {
+                *best = sessions;
+                self.solutions.push(Solution { rounds, sessions, times: encoding.times() });
+            }
+        };
+        if best == NONE {
+            match encoding.sat.solve(&[], first_limit) {
+                Answer::Yes => record(&encoding, &mut best),
+                Answer::No => floor = NONE,
+                Answer::Unknown => return,
+            }
+        }
+        let mut minimiser = Minimiser::new(encoding.sessions.iter().copied().zip(weights()));
+        while !is_done(floor, best) {
+            match minimiser.step(&mut encoding.sat, self.limit) {
+                Answer::Yes => {
+                    record(&encoding, &mut best);
+                    minimiser.tighten(&mut encoding.sat);
+                }
+                Answer::No => floor = floor.max(minimiser.floor()),
+                Answer::Unknown => break,
+            }
+        }
+        self.floors.push((rounds, floor));
+    }
+}
