@@ -1,1 +1,31 @@
-//! The routing engine of Hitless.
+//! The routing engine of Hitless: what routers do with a [`hitless_model::Network`].
+//!
+//! The [`Underlay`] holds connected, static and OSPF routes and resolves next hops. A [`Fabric`] adds the BGP sessions
+//! that come up over it. [`Routes`] is BGP for one prefix: one export, one import and one decision process, which
+//! serve the stable states here and the message-by-message runs of the verifier alike. [`Classes`] groups prefixes that
+//! behave alike, a [`Routing`] holds the stable states of every class, and a [`Change`] is two of those.
+//!
+//! The engine knows no vendor and no plan, and touches no file, socket or clock.
+
+mod bgp;
+mod change;
+mod classes;
+mod explain;
+mod fabric;
+mod forwarding;
+mod routing;
+mod survey;
+mod underlay;
+
+pub use bgp::{
+    Choice, DecidedBy, Decider, Held, Learned, Prospects, Route, RouteId, Routes, Sender, Solved, Stability, State,
+    settle_with,
+};
+pub use change::Change;
+pub use classes::{Class, ClassId, Classes, exactly};
+pub use explain::{Considered, Explanation, InstalledRoute, NextHop, Path, PathEnd};
+pub use fabric::{End, Fabric, Link, SessionKey};
+pub use forwarding::{Exit, Fate, Fates, Forward, Next};
+pub use routing::Routing;
+pub use survey::idle_routes;
+pub use underlay::{Hop, Resolved, RibRoute, Underlay};

@@ -1,0 +1,15 @@
+//! BGP for one prefix.
+
+mod decision;
+mod exchange;
+mod policy;
+mod prospects;
+mod route;
+mod stable;
+
+pub use decision::{Choice, DecidedBy, Decider};
+pub(crate) use policy::{redistributed_metric, visit};
+pub use prospects::Prospects;
+pub use route::{Held, Learned, Route, RouteId, Routes, Sender};
+pub(crate) use stable::solve;
+pub use stable::{Solved, Stability, State, settle_with};

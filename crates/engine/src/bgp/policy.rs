@@ -1,0 +1,222 @@
+//! The policy evaluator.
+
+use std::net::IpAddr;
+use std::sync::Arc;
+
+use hitless_model::{
+    Action, Adjust, Community, CommunityList, CommunityTest, ExternalMetric, Family, Filter, List, Match, Origin,
+    OspfRedistribution, Policy, PrefixList, Protocol, RouteMap, Set,
+};
+use ipnet::IpNet;
+
+use super::route::{Learned, Route, spaced};
+use crate::RibRoute;
+
+/// What a policy sees of a route beside its attributes, and what it decides beside them.
+#[derive(Debug)]
+pub(super) struct Context<'a> {
+    pub prefix: IpNet,
+    /// What `set ip next-hop peer-address` stands for.
+    pub peer_address: Option<IpAddr>,
+    /// The route that is being redistributed.
+    pub source: Option<&'a RibRoute>,
+    /// Whether the policy settled the next hop, so that no default may replace it.
+    pub next_hop_fixed: bool,
+}
+
+impl Context<'_> {
+    pub(super) fn new(prefix: IpNet, peer_address: Option<IpAddr>) -> Self {
+        Self { prefix, peer_address, source: None, next_hop_fixed: false }
+    }
+
+    /// Runs a policy on a route, and says whether it passes.
+    pub(super) fn permits(&mut self, policy: &Policy, route: &mut Route) -> bool {
+        policy.0.iter().all(|filter| match filter {
+            Filter::Prefixes(list) => permits_prefix(list, self.prefix),
+            Filter::AsPath(list) => self.matches(&Match::AsPath(list.clone()), route),
+            Filter::Map(map) => self.run(map, route),
+            Filter::DenyAll(_) => false,
+        })
+    }
+
+    fn run(&mut self, map: &RouteMap, route: &mut Route) -> bool {
+        let (mut permitted, mut from) = (false, 0);
+        for clause in &map.clauses {
+            if clause.sequence < from {
+                continue;
+            }
+            permitted = false;
+            if !clause.matches.iter().all(|test| self.matches(test, route)) {
+                continue;
+            }
+            if clause.action == Action::Deny {
+                return false;
+            }
+            for set in &clause.sets {
+                self.apply(set, route);
+            }
+            permitted = clause.call.as_ref().is_none_or(|called| self.run(called, route));
+            match clause.go_on {
+                Some(next) if permitted => from = next,
+                _ => break,
+            }
+        }
+        permitted
+    }
+
+    fn matches(&self, test: &Match, route: &Route) -> bool {
+        match test {
+            Match::Prefix(list) => permits_prefix(list, self.prefix),
+            Match::NextHop(address) => route.next_hop == Some(*address),
+            Match::NextHopIn(list) => {
+                let unspecified = Family::of(self.prefix.addr()).default_route().addr();
+                permits_prefix(list, route.next_hop.unwrap_or(unspecified).into())
+            }
+            Match::AsPath(list) => {
+                let path = spaced(&route.as_path);
+                first_match(list, |pattern| pattern.0.is_match(&path))
+            }
+            Match::Community { list, exact } => {
+                let own: Vec<_> =
+                    route.communities.iter().copied().filter(|own| own.is_large() == list.large).collect();
+                first_match(&list.entries, |test| match test {
+                    CommunityTest::All(wanted) if *exact && !wanted.is_empty() => *wanted == own,
+                    CommunityTest::All(wanted) => wanted.iter().all(|community| own.contains(community)),
+                    CommunityTest::Pattern(pattern) => pattern.0.is_match(&spaced(&own)),
+                })
+            }
+            Match::LocalPref(value) => route.local_pref == *value,
+            Match::Med(value) => route.med.unwrap_or(0) == *value,
+            Match::Origin(origin) => route.origin == *origin,
+            Match::Tag(tag) => route.tag == *tag,
+            Match::Protocol(protocol) => match route.learned {
+                // Only redistribution leaves the origin incomplete; a `network` statement makes a BGP route.
+                Learned::Originated { from: Some((from, _)) }
+                    if self.source.is_some() || route.origin == Origin::Incomplete =>
+                {
+                    from == *protocol
+                }
+                _ => *protocol == Protocol::Bgp,
+            },
+            Match::Interface(name) => {
+                self.source.and_then(|source| source.hops.first()).is_some_and(|hop| hop.interface == *name)
+            }
+            Match::Never => false,
+        }
+    }
+
+    fn apply(&mut self, set: &Set, route: &mut Route) {
+        match set {
+            Set::LocalPref(change) => route.local_pref = adjusted(route.local_pref, *change),
+            Set::Med(change) => route.med = Some(adjusted(route.med.unwrap_or(0), *change)),
+            Set::Weight(weight) => route.weight = *weight,
+            Set::Origin(origin) => route.origin = *origin,
+            Set::Tag(tag) => route.tag = *tag,
+            Set::NextHop(address) if address.is_ipv4() != self.prefix.addr().is_ipv4() => {}
+            Set::NextHop(address) => (route.next_hop, self.next_hop_fixed) = (Some(*address), true),
+            Set::NextHopPeer => {
+                if let Some(address) =
+                    self.peer_address.filter(|address| address.is_ipv4() == self.prefix.addr().is_ipv4())
+                {
+                    (route.next_hop, self.next_hop_fixed) = (Some(address), true);
+                }
+            }
+            Set::NextHopUnchanged => self.next_hop_fixed = true,
+            Set::Prepend(path) => route.as_path.insert_from_slice(0, path),
+            Set::PrependFirst(times) => {
+                if let Some(&first) = route.as_path.first() {
+                    route.as_path.insert_many(0, std::iter::repeat_n(first, usize::from(*times)));
+                }
+            }
+            Set::Exclude(unwanted) => route.as_path.retain(|asn| !unwanted.contains(asn)),
+            Set::ClearCommunities { large } => route.communities.retain(|own| own.is_large() != *large),
+            Set::AddCommunities(added) => add_communities(route, added),
+            Set::DeleteCommunities(list) => route.communities.retain(|own| !names(list, *own)),
+        }
+    }
+}
+
+pub(super) fn add_communities(route: &mut Route, added: &[Community]) {
+    route.communities.extend(added);
+    route.communities.sort_unstable();
+    route.communities.dedup();
+}
+
+fn first_match<T>(list: &List<T>, matches: impl Fn(&T) -> bool) -> bool {
+    list.0.iter().find(|(_, test)| matches(test)).is_some_and(|(action, _)| *action == Action::Permit)
+}
+
+fn permits_prefix(list: &PrefixList, prefix: IpNet) -> bool {
+    first_match(list, |range| range.contains(prefix))
+}
+
+fn names(list: &CommunityList, community: Community) -> bool {
+    community.is_large() == list.large
+        && first_match(&list.entries, |test| match test {
+            CommunityTest::All(named) => named.is_empty() || named.contains(&community),
+            CommunityTest::Pattern(pattern) => pattern.0.is_match(&community.to_string()),
+        })
+}
+
+fn adjusted(value: u32, change: Adjust) -> u32 {
+    match change {
+        Adjust::To(to) => to,
+        Adjust::Add(more) => value.saturating_add(more),
+        Adjust::Subtract(less) => value.saturating_sub(less),
+    }
+}
+
+/// The metric and the tag with which a route enters OSPF, if it does.
+pub(crate) fn redistributed_metric(
+    rule: &OspfRedistribution,
+    prefix: IpNet,
+    source: &RibRoute,
+) -> Option<(ExternalMetric, u32)> {
+    let (ExternalMetric::Type1(default) | ExternalMetric::Type2(default)) = rule.metric;
+    let mut route =
+        Route::own(Origin::Incomplete, 0, Learned::Originated { from: Some((source.protocol, source.distance)) });
+    (route.med, route.tag, route.next_hop) =
+        (Some(default), source.tag, source.hops.first().and_then(|hop| hop.address));
+    let permitted = Context { source: Some(source), ..Context::new(prefix, None) }.permits(&rule.policy, &mut route);
+    let metric = route.med.unwrap_or(default);
+    let metric = match rule.metric {
+        ExternalMetric::Type1(_) => ExternalMetric::Type1(metric),
+        ExternalMetric::Type2(_) => ExternalMetric::Type2(metric),
+    };
+    permitted.then_some((metric, route.tag))
+}
+
+/// Shows every prefix list that a policy tests the prefix against, and every next hop that it sets.
+pub(crate) fn visit(policy: &Policy, list: &mut impl FnMut(&Arc<PrefixList>), next_hop: &mut impl FnMut(IpAddr)) {
+    for filter in &policy.0 {
+        let mut maps = match filter {
+            Filter::Prefixes(prefixes) => {
+                list(prefixes);
+                continue;
+            }
+            Filter::Map(map) => vec![map],
+            Filter::AsPath(_) | Filter::DenyAll(_) => continue,
+        };
+        let mut at = 0;
+        while let Some(&map) = maps.get(at) {
+            at += 1;
+            for clause in &map.clauses {
+                for test in &clause.matches {
+                    if let Match::Prefix(prefixes) = test {
+                        list(prefixes);
+                    }
+                }
+                for set in &clause.sets {
+                    if let Set::NextHop(address) = set {
+                        next_hop(*address);
+                    }
+                }
+                if let Some(called) =
+                    clause.call.as_ref().filter(|called| !maps.iter().any(|seen| Arc::ptr_eq(seen, called)))
+                {
+                    maps.push(called);
+                }
+            }
+        }
+    }
+}

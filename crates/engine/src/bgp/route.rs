@@ -1,0 +1,188 @@
+//! Routes, and the store in which each distinct one is kept once.
+
+use std::fmt::{self, Write};
+use std::net::{IpAddr, Ipv4Addr};
+use std::ops::Index;
+use std::sync::Arc;
+
+use hitless_model::{Announcement, Asn, Community, Family, Origin, Protocol};
+use ipnet::IpNet;
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
+
+/// A BGP route, in a message or in a table.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Route {
+    /// The AS path, nearest first.
+    pub as_path: SmallVec<[Asn; 4]>,
+    /// The communities, sorted.
+    pub communities: Vec<Community>,
+    /// The MED.
+    pub med: Option<u32>,
+    /// The local preference. It means nothing in an eBGP message.
+    pub local_pref: u32,
+    /// The origin.
+    pub origin: Origin,
+    /// The BGP next hop; none for a route of the router's own.
+    pub next_hop: Option<IpAddr>,
+    /// The router that brought it into iBGP, once it has been reflected.
+    pub originator: Option<Ipv4Addr>,
+    /// The clusters that reflected it, last first.
+    pub cluster_list: SmallVec<[Ipv4Addr; 4]>,
+    /// The weight, which stays on the router.
+    pub weight: u32,
+    /// The tag, which stays on the router.
+    pub tag: u32,
+    /// How the router came by it.
+    pub learned: Learned,
+}
+
+/// How a router came by a route.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Learned {
+    /// By a `network` statement or by redistribution.
+    Originated {
+        /// The protocol and the distance of the route that it rests on. It lasts only while that route is installed.
+        from: Option<(Protocol, u8)>,
+    },
+    /// By aggregation.
+    Aggregate,
+    /// From a neighbour.
+    From(Sender),
+}
+
+/// The neighbour that sent a route.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Sender {
+    /// Its address.
+    pub address: IpAddr,
+    /// Its AS.
+    pub asn: Asn,
+    /// Its router identifier.
+    pub router_id: Ipv4Addr,
+    /// Whether it is in another AS.
+    pub external: bool,
+    /// Whether it is our route-reflector client.
+    pub client: bool,
+    /// Whether its next hops must be on a connected subnet.
+    pub adjacent: bool,
+}
+
+impl Route {
+    pub(super) fn own(origin: Origin, local_pref: u32, learned: Learned) -> Self {
+        Self {
+            as_path: SmallVec::new(),
+            communities: Vec::new(),
+            med: None,
+            local_pref,
+            origin,
+            next_hop: None,
+            originator: None,
+            cluster_list: SmallVec::new(),
+            weight: 0,
+            tag: 0,
+            learned,
+        }
+    }
+
+    /// The neighbour that sent it.
+    pub fn sender(&self) -> Option<&Sender> {
+        match &self.learned {
+            Learned::From(sender) => Some(sender),
+            _ => None,
+        }
+    }
+
+    /// Whether it was learned over iBGP.
+    pub fn is_internal(&self) -> bool {
+        self.sender().is_some_and(|sender| !sender.external)
+    }
+
+    /// Whether the attributes that leave the AS are the same in both.
+    pub fn same_outside(&self, other: &Self) -> bool {
+        (&self.as_path, &self.communities, self.origin) == (&other.as_path, &other.communities, other.origin)
+    }
+
+    /// Whether both are one route, though they may have come by different reflectors.
+    pub fn is_equivalent(&self, other: &Self) -> bool {
+        self.same_outside(other)
+            && (self.next_hop, self.med, self.local_pref) == (other.next_hop, other.med, other.local_pref)
+    }
+}
+
+/// Items with single spaces between them.
+pub(super) fn spaced<T: fmt::Display>(items: impl IntoIterator<Item = T>) -> String {
+    let mut text = String::new();
+    for item in items {
+        let gap = if text.is_empty() { "" } else { " " };
+        let _ = write!(text, "{gap}{item}");
+    }
+    text
+}
+
+impl fmt::Display for Route {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.next_hop {
+            Some(next_hop) => write!(f, "next hop {next_hop}")?,
+            None => f.write_str("own route")?,
+        }
+        if !self.as_path.is_empty() {
+            write!(f, ", AS path {}", spaced(&self.as_path))?;
+        }
+        if self.local_pref != 0 || self.is_internal() {
+            write!(f, ", local-pref {}", self.local_pref)?;
+        }
+        if let Some(med) = self.med.filter(|med| *med != 0) {
+            write!(f, ", MED {med}")?;
+        }
+        if self.weight != 0 {
+            write!(f, ", weight {}", self.weight)?;
+        }
+        Ok(())
+    }
+}
+
+/// A route's position in its [`Routes`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct RouteId(u32);
+
+/// A route, or none.
+pub type Held = Option<RouteId>;
+
+/// The routes of one prefix that have come up so far.
+#[derive(Clone, Debug)]
+pub struct Routes {
+    /// The prefix.
+    pub prefix: IpNet,
+    /// What outside neighbours announce for it.
+    pub(super) offers: Vec<Arc<Announcement>>,
+    routes: Vec<Route>,
+    ids: FxHashMap<Route, RouteId>,
+}
+
+impl Routes {
+    pub(crate) fn new(prefix: IpNet, offers: Vec<Arc<Announcement>>) -> Self {
+        Self { prefix, offers, routes: Vec::new(), ids: FxHashMap::default() }
+    }
+
+    /// The prefix's family.
+    pub fn family(&self) -> Family {
+        Family::of(self.prefix.addr())
+    }
+
+    /// The identifier of a route.
+    pub fn intern(&mut self, route: Route) -> RouteId {
+        *self.ids.entry(route).or_insert_with_key(|route| {
+            self.routes.push(route.clone());
+            RouteId(self.routes.len() as u32 - 1)
+        })
+    }
+}
+
+impl Index<RouteId> for Routes {
+    type Output = Route;
+
+    fn index(&self, id: RouteId) -> &Route {
+        &self.routes[id.0 as usize]
+    }
+}

@@ -1,0 +1,246 @@
+//! The stable states of one prefix: none, one or several.
+
+use std::collections::VecDeque;
+
+use hitless_model::{Origin, RouterId};
+use smallvec::{SmallVec, smallvec};
+
+use super::decision::Choice;
+use super::prospects::Prospects;
+use super::route::{Held, RouteId, Routes};
+use crate::{Fabric, Link};
+
+/// The most stable states that are listed for one prefix.
+const MOST_STATES: usize = 32;
+/// The most routes that one router may be able to select before the exact search gives way to trials.
+const MOST_PROSPECTS: usize = 48;
+/// The most cases that the exact search looks at.
+const MOST_CASES: usize = 2000;
+/// The orders of activation that are tried when there is no exact answer.
+const TRIALS: u64 = 6;
+/// How often one router may change its mind before a trial counts as oscillating.
+const PATIENCE: usize = 400;
+
+/// What every router holds and selects for one prefix.
+#[derive(Clone, Debug, PartialEq)]
+pub struct State {
+    /// By router: what it selects.
+    pub choices: Vec<Choice>,
+    /// By router: what it originates.
+    pub own: Vec<Held>,
+    /// By link: what its receiver holds, after policy.
+    pub held: Vec<Held>,
+}
+
+impl State {
+    /// A router's best route.
+    pub fn best(&self, router: RouterId) -> Held {
+        self.choices[router.index()].best()
+    }
+
+    /// The routes that a router holds from its neighbours.
+    pub fn table<'a>(&'a self, fabric: &'a Fabric, router: RouterId) -> impl Iterator<Item = (Link, RouteId)> + 'a {
+        fabric.inbound(router).iter().filter_map(|&link| Some((link, self.held[link.index()]?)))
+    }
+}
+
+/// How much is known about a prefix's stable states.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Stability {
+    /// There are no others than those listed.
+    Complete,
+    /// Several orders of messages were tried, and gave no others.
+    Sampled,
+    /// There are more than are listed.
+    TooMany,
+    /// These routers never settle. The one state that is listed is a passing one.
+    Oscillates(Vec<RouterId>),
+}
+
+/// The stable states of one prefix.
+#[derive(Clone, Debug)]
+pub struct Solved {
+    /// The routes that the states refer to.
+    pub routes: Routes,
+    /// The states; never none. The first is the one in which ties go to the lower router identifier.
+    pub states: Vec<State>,
+    /// How complete the list is.
+    pub stability: Stability,
+}
+
+/// Finds the stable states. `inside` gives the worst origin among a router's routes inside the prefix.
+pub(crate) fn solve(fabric: &Fabric, mut routes: Routes, inside: impl Fn(RouterId) -> Option<Origin>) -> Solved {
+    let network = &fabric.network;
+    let own: Vec<Held> =
+        network.ids().map(|id| routes.originate(id, &network[id], &fabric.underlay, inside(id))).collect();
+    let cold =
+        State { choices: vec![Choice::default(); own.len()], own, held: vec![None; fabric.sessions().len() * 2] };
+    // A router that only listens to iBGP sends nothing, so it cannot bear on which states there are.
+    let speaks = |link: &Link| {
+        fabric.end(*link).is_some_and(|end| {
+            end.is_external() || end.neighbor.families[routes.family()].as_ref().is_some_and(|peering| peering.client)
+        })
+    };
+    let (core, leaves): (Vec<_>, Vec<_>) =
+        network.ids().partition(|&id| cold.own[id.index()].is_some() || fabric.inbound(id).iter().any(speaks));
+    let order = [core.as_slice(), &leaves].concat();
+
+    let first = settle(fabric, &mut routes, cold.clone(), &order, &mut |_, _, held| held);
+    let mut states: Vec<State> = first.iter().cloned().collect();
+    let mut stability = Stability::Complete;
+    let mut found = Vec::new();
+    let mut budget = MOST_CASES;
+    if prospects(fabric, &mut routes, &cold.own, &core)
+        .is_none_or(|all| !search(fabric, &mut routes, all, &core, &mut found, &mut budget))
+    {
+        stability = if found.len() > MOST_STATES { Stability::TooMany } else { Stability::Sampled };
+        for seed in 0..TRIALS {
+            let mut order = order.clone();
+            fastrand::Rng::with_seed(seed).shuffle(&mut order);
+            let state = settle(fabric, &mut routes, cold.clone(), &order, &mut |_, _, held| held);
+            found.extend(state.map(|state| network.ids().map(|id| state.best(id)).collect()));
+        }
+    }
+    for best in found {
+        if states.len() < MOST_STATES
+            && !states.iter().any(|state| core.iter().all(|&id| state.best(id) == best[id.index()]))
+        {
+            states.push(complete(fabric, &mut routes, cold.clone(), &best));
+        }
+    }
+    if let (Err((restless, passing)), true) = (first, states.is_empty()) {
+        (states, stability) = (vec![passing], Stability::Oscillates(restless));
+    }
+    Solved { routes, states, stability }
+}
+
+/// The state in which the routers that send anything have these best routes.
+fn complete(fabric: &Fabric, routes: &mut Routes, mut state: State, best: &[Held]) -> State {
+    for router in fabric.network.ids() {
+        for &link in fabric.inbound(router) {
+            state.held[link.index()] =
+                routes.convey(fabric, link, fabric.sender(link).and_then(|sender| best[sender.index()]));
+        }
+        state.choices[router.index()] = decide(fabric, routes, &state, router, best[router.index()]);
+    }
+    state
+}
+
+fn decide(fabric: &Fabric, routes: &Routes, state: &State, router: RouterId, incumbent: Held) -> Choice {
+    let held: SmallVec<[RouteId; 8]> =
+        state.table(fabric, router).map(|(_, id)| id).chain(state.own[router.index()]).collect();
+    fabric.decider(router, routes).choose(&held, incumbent)
+}
+
+/// The state that is reached from `start` when `adjust` has the last word on what each link's receiver holds.
+pub fn settle_with(
+    fabric: &Fabric,
+    routes: &mut Routes,
+    start: State,
+    mut adjust: impl FnMut(&mut Routes, Link, Held) -> Held,
+) -> Option<State> {
+    settle(fabric, routes, start, &fabric.network.ids().collect::<Vec<_>>(), &mut adjust).ok()
+}
+
+/// Lets one router at a time decide and tell its neighbours, until none has news. Else, the routers that never stop.
+fn settle(
+    fabric: &Fabric,
+    routes: &mut Routes,
+    mut state: State,
+    order: &[RouterId],
+    adjust: &mut impl FnMut(&mut Routes, Link, Held) -> Held,
+) -> Result<State, (Vec<RouterId>, State)> {
+    for &link in order.iter().flat_map(|&router| fabric.inbound(router)) {
+        let held = routes.convey(fabric, link, fabric.sender(link).and_then(|sender| state.best(sender)));
+        state.held[link.index()] = adjust(routes, link, held);
+    }
+    let mut waiting = vec![true; order.len()];
+    let mut queue: VecDeque<_> = order.iter().copied().collect();
+    let mut changes = vec![0; order.len()];
+    while let Some(router) = queue.pop_front() {
+        waiting[router.index()] = false;
+        let before = state.best(router);
+        state.choices[router.index()] = decide(fabric, routes, &state, router, before);
+        let best = state.best(router);
+        if best == before {
+            continue;
+        }
+        changes[router.index()] += 1;
+        if changes[router.index()] > PATIENCE {
+            return Err((fabric.network.ids().filter(|id| changes[id.index()] > PATIENCE / 8).collect(), state));
+        }
+        for link in fabric.inbound(router).iter().map(|link| link.reverse()) {
+            let Some(next) = fabric.receiver(link) else { continue };
+            let held = routes.convey(fabric, link, best);
+            let held = adjust(routes, link, held);
+            if std::mem::replace(&mut state.held[link.index()], held) != held
+                && !std::mem::replace(&mut waiting[next.index()], true)
+            {
+                queue.push_back(next);
+            }
+        }
+    }
+    Ok(state)
+}
+
+/// Every route that each router of the core could select in a stable state, unless there are too many.
+fn prospects(fabric: &Fabric, routes: &mut Routes, own: &[Held], core: &[RouterId]) -> Option<Prospects> {
+    let mut all =
+        Prospects { best: vec![smallvec![None]; own.len()], own: own.iter().map(|&own| smallvec![own]).collect() };
+    loop {
+        let mut grew = false;
+        for &router in core {
+            let offers = all.offers(fabric, routes, router);
+            for held in Prospects::survivors(&fabric.decider(router, routes), &offers) {
+                let best = &mut all.best[router.index()];
+                if !best.contains(&held) {
+                    best.push(held);
+                    grew = true;
+                }
+            }
+            if all.best[router.index()].len() > MOST_PROSPECTS {
+                return None;
+            }
+        }
+        if !grew {
+            return Some(all);
+        }
+    }
+}
+
+/// Lists the stable states within some prospects, by cases. False if it had to stop early.
+fn search(
+    fabric: &Fabric,
+    routes: &mut Routes,
+    mut all: Prospects,
+    core: &[RouterId],
+    found: &mut Vec<Vec<Held>>,
+    budget: &mut usize,
+) -> bool {
+    if *budget == 0 || found.len() > MOST_STATES {
+        return false;
+    }
+    *budget -= 1;
+    if !all.narrow(fabric, routes, core) {
+        return true;
+    }
+    let open = core
+        .iter()
+        .filter(|router| all.best[router.index()].len() > 1)
+        .min_by_key(|router| all.best[router.index()].len());
+    let Some(&router) = open else {
+        let is_stable = |&router: &RouterId| {
+            let choices = all.choices(fabric, routes, router).unwrap_or_default();
+            choices.iter().any(|choice| choice.best() == all.best[router.index()][0])
+        };
+        if core.iter().all(is_stable) {
+            found.push(all.best.iter().map(|best| best[0]).collect());
+        }
+        return true;
+    };
+    all.best[router.index()].clone().into_iter().all(|held| {
+        let mut case = all.clone();
+        case.best[router.index()] = smallvec![held];
+        search(fabric, routes, case, core, found, budget)
+    })
+}

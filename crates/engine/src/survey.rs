@@ -1,0 +1,190 @@
+//! What is odd about one network as it stands.
+
+use std::collections::BTreeMap;
+
+use hitless_model::{Announcement, Family, Finding, Kind, Protocol, RouterId, Severity, counted, some_of};
+use std::sync::Arc;
+
+use crate::{ClassId, Link, Routing, Stability};
+
+impl Routing {
+    /// Addresses used twice, sessions that stay down, prefixes that do not settle in one way, and loops.
+    pub fn findings(&self) -> Vec<Finding> {
+        let mut findings = self.duplicates();
+        findings.extend(self.sessions_down());
+        findings.extend(self.assumed_costs());
+        for class in 0..self.solved.len() {
+            findings.extend(self.instability(class));
+            findings.extend(self.floating_static(class));
+            findings.extend(self.loops(class));
+        }
+        findings
+    }
+
+    fn names(&self, routers: impl IntoIterator<Item = RouterId>) -> Vec<&str> {
+        routers.into_iter().map(|router| &*self.fabric.network[router].name).collect()
+    }
+
+    fn duplicates(&self) -> Vec<Finding> {
+        let (network, underlay) = (&self.fabric.network, &self.fabric.underlay);
+        let mut addresses: Vec<_> = underlay.shared_addresses().collect();
+        addresses.sort();
+        let finding = |what: String, routers: Vec<&str>| {
+            let message = format!("{what} is used by {}", some_of(&routers));
+            Finding::new(Kind::DuplicateAddress, Severity::Warning, message)
+                .routers(routers)
+                .help("give each its own, unless this is meant")
+        };
+        let mut findings = Vec::new();
+        for address in addresses {
+            let place = underlay.owners(address).last().and_then(|(_, interface)| interface.source.0.clone());
+            let routers = self.names(underlay.owners(address).map(|(owner, _)| owner));
+            findings.push(finding(format!("the address {address}"), routers).prefixes([address.into()]).at(place));
+        }
+        let mut identifiers = BTreeMap::<_, Vec<_>>::new();
+        for (id, bgp) in network.ids().filter_map(|id| Some((id, network[id].bgp.as_ref()?))) {
+            identifiers.entry((bgp.asn, bgp.router_id)).or_default().push(id);
+        }
+        let shared = identifiers.into_iter().filter(|(_, routers)| routers.len() > 1);
+        findings.extend(
+            shared.map(|((_, id), routers)| finding(format!("the BGP router identifier {id}"), self.names(routers))),
+        );
+        findings
+    }
+
+    fn sessions_down(&self) -> Vec<Finding> {
+        let fabric = &self.fabric;
+        let mut findings = Vec::new();
+        for router in fabric.network.ids() {
+            let (links, name) = (fabric.inbound(router), &fabric.network[router].name);
+            let neighbors = fabric.network[router].bgp.as_ref().map_or(&[][..], |bgp| &bgp.neighbors);
+            if links.len() == neighbors.len() && links.iter().all(|link| fabric.is_up(link.session())) {
+                continue;
+            }
+            for neighbor in neighbors.iter().filter(|neighbor| !neighbor.shutdown) {
+                let mut own = links.iter().filter(|&&link| fabric.neighbor(link) == Some(neighbor.address));
+                if own.clone().any(|link| fabric.is_up(link.session())) {
+                    continue;
+                }
+                let why = own.next().and_then(|link| {
+                    let ends = [0, 1].map(|end| fabric.end(Link::new(link.session(), end)).map(|end| &**end));
+                    fabric.sessions()[link.session()].why_down(ends, &fabric.underlay)
+                });
+                let why = why.unwrap_or("the other end has no matching neighbour");
+                let message = format!("the session of {name} with {} stays down: {why}", neighbor.address);
+                findings.push(
+                    Finding::new(Kind::Session, Severity::Warning, message)
+                        .routers([name])
+                        .at(neighbor.source.0.clone()),
+                );
+            }
+        }
+        findings
+    }
+
+    fn assumed_costs(&self) -> Option<Finding> {
+        let network = &self.fabric.network;
+        let interfaces =
+            network.ids().flat_map(|id| network[id].base.interfaces.iter().map(move |interface| (id, interface)));
+        let assumed: Vec<_> = interfaces
+            .filter(|(_, interface)| interface.ospf.iter().any(|ospf| ospf.cost_assumed && !ospf.passive))
+            .collect();
+        let message =
+            format!("the OSPF cost of {} is taken from a link speed of 10 Gbit/s", counted(assumed.len(), "interface"));
+        let mut routers = self.names(assumed.iter().map(|(id, _)| *id));
+        routers.dedup();
+        let finding = Finding::new(Kind::Assumption, Severity::Note, message).at(assumed.first()?.1.source.0.clone());
+        Some(finding.routers(routers).help("give each a cost or a bandwidth if its speed is another"))
+    }
+
+    fn instability(&self, class: ClassId) -> Option<Finding> {
+        let (solved, prefixes) = (&self.solved[class], &self.classes.list[class].prefixes);
+        let (prefix, ids) = (prefixes[0], self.fabric.network.ids());
+        let erratic =
+            self.names(ids.clone().filter(|id| solved.states.iter().any(|state| state.choices[id.index()].erratic)));
+        let varying =
+            self.names(ids.filter(|&id| solved.states.iter().any(|state| state.best(id) != solved.states[0].best(id))));
+        let finding = match &solved.stability {
+            Stability::Oscillates(routers) => {
+                let routers = self.names(routers.iter().copied());
+                let message =
+                    format!("BGP never settles for {prefix}: {} keep changing their routes", some_of(&routers));
+                let help = "look at the local preferences, MEDs and reflector placement of these routers: each prefers a route that another withdraws";
+                Finding::new(Kind::Oscillation, Severity::Violation, message).routers(routers).help(help)
+            }
+            _ if !erratic.is_empty() => {
+                let message = format!(
+                    "MED makes the choice of {} for {prefix} depend on the order of the routes",
+                    some_of(&erratic)
+                );
+                Finding::new(Kind::MultipleStates, Severity::Undecided, message)
+                    .routers(erratic)
+                    .help("configure `bgp deterministic-med` there")
+            }
+            stability if solved.states.len() > 1 => {
+                let (severity, more) = if *stability == Stability::TooMany {
+                    (Severity::Undecided, "more than ")
+                } else {
+                    (Severity::Warning, "")
+                };
+                let message = format!(
+                    "{prefix} has {more}{} stable states: what {} select depends on which route came first",
+                    solved.states.len(),
+                    some_of(&varying)
+                );
+                let help = "`bgp bestpath compare-routerid` or a local preference settles a tie between eBGP routes";
+                Finding::new(Kind::MultipleStates, severity, message).routers(varying).help(help)
+            }
+            Stability::Sampled | Stability::TooMany => {
+                let message = format!(
+                    "{prefix} settled in one way in every order that was tried; that it has no other stable state is not proved"
+                );
+                Finding::new(Kind::Assumption, Severity::Note, message)
+            }
+            Stability::Complete => return None,
+        };
+        Some(finding.prefixes(prefixes.iter().copied()))
+    }
+
+    /// A static route enters OSPF only while it is installed, and the underlay does not see BGP take its place.
+    fn floating_static(&self, class: ClassId) -> Option<Finding> {
+        let (network, solved) = (&self.fabric.network, &self.solved[class]);
+        let (prefix, family) = (solved.routes.prefix, Family::of(solved.routes.prefix.addr()));
+        network.ids().find_map(|id| {
+            let (base, bgp) = (&network[id].base, network[id].bgp.as_ref()?);
+            base.ospf[family].as_ref()?.redistribute.iter().find(|rule| rule.from == Protocol::Static)?;
+            let route = base.statics.iter().find(|route| route.prefix == prefix && route.distance > bgp.families[family].ebgp_distance)?;
+            solved.states[0].table(&self.fabric, id).next()?;
+            let message = format!("{} redistributes a static route to {prefix} into OSPF that a BGP route can displace, which is not modelled", network[id].name);
+            Some(Finding::new(Kind::Unmodelled, Severity::Undecided, message).prefixes([prefix]).routers([&network[id].name]).at(route.source.0.clone()))
+        })
+    }
+
+    fn loops(&self, class: ClassId) -> Option<Finding> {
+        if matches!(self.solved[class].stability, Stability::Oscillates(_)) {
+            return None;
+        }
+        let prefixes = &self.classes.list[class].prefixes;
+        let fates = self.fates(class, &self.worlds(class).next()?);
+        let routers = self.names(self.fabric.network.ids().filter(|id| fates.of[id.index()].loops));
+        let message = format!("packets for {} loop from {}", prefixes[0], some_of(&routers));
+        let finding = Finding::new(Kind::Loop, Severity::Warning, message).prefixes(prefixes.iter().copied());
+        (!routers.is_empty()).then(|| finding.routers(routers))
+    }
+}
+
+/// Notes each neighbour in a routes file that none of these networks has a statement for.
+pub fn idle_routes(announcements: &[Arc<Announcement>], routings: &[&Routing]) -> Vec<Finding> {
+    let mut idle = BTreeMap::new();
+    for announcement in announcements {
+        let outside = |key: &crate::SessionKey| matches!(key, crate::SessionKey::Outside(_, address) if *address == announcement.neighbor);
+        if !routings.iter().any(|routing| routing.fabric.sessions().iter().any(outside)) {
+            idle.entry(announcement.neighbor).or_insert(announcement);
+        }
+    }
+    let finding = |announcement: &Arc<Announcement>| {
+        let message = format!("no router has an outside neighbour {}, so its routes are idle", announcement.neighbor);
+        Finding::new(Kind::Session, Severity::Note, message).at(announcement.source.0.clone())
+    };
+    idle.into_values().map(finding).collect()
+}

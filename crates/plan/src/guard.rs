@@ -1,0 +1,175 @@
+//! Conditions that can be read off one router.
+
+use std::fmt;
+use std::net::IpAddr;
+
+use hitless_model::{Asn, Community, Family, Origin, Protocol, some_of};
+use ipnet::IpNet;
+use serde::{Deserialize, Serialize};
+
+/// Something that a router can be seen to do. A guard on a class must hold for every prefix in it.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case", deny_unknown_fields)]
+#[non_exhaustive]
+pub enum Guard {
+    /// BGP's best route and its multipath routes are these, and the main table has caught up with them.
+    Selects {
+        /// The class, from 1.
+        class: usize,
+        /// The routes; none if BGP selects none.
+        routes: Vec<RouteTest>,
+    },
+    /// The BGP table has this route, among others.
+    Knows {
+        /// The class, from 1.
+        class: usize,
+        /// The route.
+        route: RouteTest,
+    },
+    /// The BGP table has these routes and no others.
+    Holds {
+        /// The class, from 1.
+        class: usize,
+        /// The routes.
+        routes: Vec<RouteTest>,
+    },
+    /// This is what a neighbour last sent, before inbound policy.
+    Receives {
+        /// The class, from 1.
+        class: usize,
+        /// The neighbour.
+        from: IpAddr,
+        /// The next hop of its route; none if it sends none.
+        next_hop: Option<IpAddr>,
+    },
+    /// The session with this neighbour is established.
+    Established(IpAddr),
+    /// The best connected, static or OSPF route to exactly this prefix is this.
+    Route {
+        /// The prefix.
+        prefix: IpNet,
+        /// The protocol; none if there is no such route.
+        protocol: Option<Protocol>,
+        /// The metric.
+        metric: u32,
+        /// The gateways, or the interfaces where there is no gateway.
+        via: Vec<String>,
+    },
+}
+
+/// What a BGP route must look like. What is left out may be anything.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct RouteTest {
+    /// Whether the router originates it.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub own: bool,
+    /// The neighbour that sent it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub from: Option<IpAddr>,
+    /// The BGP next hop.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub next_hop: Option<IpAddr>,
+    /// The weight.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub weight: Option<u32>,
+    /// The local preference.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub local_pref: Option<u32>,
+    /// The MED; a missing one counts as 0.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub med: Option<u32>,
+    /// The origin.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub origin: Option<Origin>,
+    /// The AS path.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub as_path: Option<Vec<Asn>>,
+    /// The communities, sorted.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub communities: Option<Vec<Community>>,
+}
+
+impl fmt::Display for RouteTest {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fn words<T: ToString>(items: &[T]) -> String {
+            if items.is_empty() {
+                "none".to_owned()
+            } else {
+                items.iter().map(T::to_string).collect::<Vec<_>>().join(" ")
+            }
+        }
+        f.write_str(if self.own { "its own route" } else { "the route" })?;
+        if let Some(from) = self.from {
+            write!(f, " from {from}")?;
+        }
+        let attributes = [
+            self.next_hop.map(|value| format!("next hop {value}")),
+            self.weight.map(|value| format!("weight {value}")),
+            self.local_pref.map(|value| format!("local-pref {value}")),
+            self.med.map(|value| format!("MED {value}")),
+            self.origin.map(|value| format!("origin {value}")),
+            self.as_path.as_ref().map(|value| format!("AS path {}", words(value))),
+            self.communities.as_ref().map(|value| format!("communities {}", words(value))),
+        ];
+        let attributes: Vec<String> = attributes.into_iter().flatten().collect();
+        if attributes.is_empty() { Ok(()) } else { write!(f, " ({})", attributes.join(", ")) }
+    }
+}
+
+impl Guard {
+    /// The class that it speaks of, from 1.
+    pub fn class(&self) -> Option<usize> {
+        match self {
+            Self::Selects { class, .. }
+            | Self::Knows { class, .. }
+            | Self::Holds { class, .. }
+            | Self::Receives { class, .. } => Some(*class),
+            Self::Established(_) | Self::Route { .. } => None,
+        }
+    }
+
+    fn prefixes<'a>(&self, classes: &'a [Vec<IpNet>]) -> &'a [IpNet] {
+        self.class().and_then(|class| classes.get(class.checked_sub(1)?)).map_or(&[], Vec::as_slice)
+    }
+
+    /// What the router must do, in words.
+    pub fn describe(&self, classes: &[Vec<IpNet>]) -> String {
+        let prefixes = some_of(self.prefixes(classes));
+        let all = |routes: &[RouteTest]| routes.iter().map(RouteTest::to_string).collect::<Vec<_>>().join(" and ");
+        match self {
+            Self::Selects { routes, .. } if routes.is_empty() => format!("selects no BGP route for {prefixes}"),
+            Self::Selects { routes, .. } => format!("selects {} for {prefixes}", all(routes)),
+            Self::Knows { route, .. } => format!("knows {route} for {prefixes}"),
+            Self::Holds { routes, .. } if routes.is_empty() => format!("holds no BGP route for {prefixes}"),
+            Self::Holds { routes, .. } => format!("holds only {} for {prefixes}", all(routes)),
+            Self::Receives { from, next_hop: None, .. } => format!("is sent no route for {prefixes} by {from}"),
+            Self::Receives { from, next_hop: Some(next_hop), .. } => {
+                format!("is sent a route for {prefixes} with next hop {next_hop} by {from}")
+            }
+            Self::Established(neighbor) => format!("has an established session with {neighbor}"),
+            Self::Route { prefix, protocol: None, .. } => format!("has no connected, static or OSPF route to {prefix}"),
+            Self::Route { prefix, protocol: Some(protocol), metric, via } => {
+                let via = if via.is_empty() { "that discards".to_owned() } else { format!("via {}", via.join(", ")) };
+                format!("has a route to {prefix} from {protocol} with metric {metric} {via}")
+            }
+        }
+    }
+
+    /// The FRR commands that show whether it holds.
+    pub fn show(&self, classes: &[Vec<IpNet>]) -> Vec<String> {
+        let main_table = |family| if family == Family::V4 { "show ip route" } else { "show ipv6 route" };
+        let prefixes = self.prefixes(classes);
+        let family = prefixes.first().map_or(Family::V4, |prefix| Family::of(prefix.addr()));
+        // For a class of many prefixes, the whole table is shorter than a command for each.
+        let which = if let [prefix] = prefixes { format!(" {prefix}") } else { String::new() };
+        let table = format!("show bgp {family} unicast{which}");
+        match self {
+            Self::Selects { .. } => vec![table, format!("{}{which}", main_table(family))],
+            Self::Knows { .. } | Self::Holds { .. } => vec![table],
+            Self::Receives { from, .. } => vec![format!("show bgp {family} unicast neighbors {from} received-routes")],
+            Self::Established(neighbor) => vec![format!("show bgp neighbors {neighbor}")],
+            Self::Route { prefix, .. } => vec![format!("{} {prefix}", main_table(Family::of(prefix.addr())))],
+        }
+    }
+}

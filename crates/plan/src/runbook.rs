@@ -1,0 +1,104 @@
+//! A plan as text to follow by hand.
+
+use std::fmt::{self, Write};
+
+use hitless_model::{Command, counted};
+use hitless_spec::Keep;
+
+use crate::{Guard, Plan, Stage, Step};
+
+/// The whole plan as plain text: every command, its undo, and the commands that show each guard.
+pub fn runbook(plan: &Plan) -> String {
+    Runbook(plan).to_string()
+}
+
+struct Runbook<'a>(&'a Plan);
+
+const HOW: &str = "\
+Take the stages in order. In each, confirm every CHECK before you type anything. The steps may then be taken in any
+order. Go on only when every WAIT has been seen; wait for what it says, never for a time. You can stop between any two
+stages for as long as you like. To go back, enter the UNDO lines stage by stage, last first, and after each stage wait
+until the routers show what they showed before it.";
+
+impl fmt::Display for Runbook<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let plan = self.0;
+        writeln!(f, "RUNBOOK\n")?;
+        writeln!(f, "From     {:?}\nTo       {:?}", plan.inputs.before.path, plan.inputs.after.path)?;
+        writeln!(
+            f,
+            "Method   {}: {} in {}",
+            plan.summary.strategy,
+            counted(plan.step_count(), "step"),
+            counted(plan.stages.len(), "stage")
+        )?;
+        let keep = match plan.rules.keep {
+            Keep::Exit => "delivery, and one move from the old exit to the new",
+            Keep::Reach => "delivery",
+            _ => "nothing built in",
+        };
+        let spec = plan.rules.spec.as_ref().map_or(String::new(), |spec| format!("; the rules of {:?}", spec.file));
+        writeln!(
+            f,
+            "Keeps    {keep}{spec}\nVerdict  {} when it was made; `hitless verify` checks it again",
+            plan.summary.verdict
+        )?;
+        for statement in &plan.rules.accepted {
+            writeln!(f, "Accepted as harmless: {statement:?}")?;
+        }
+        if plan.stages.is_empty() {
+            return writeln!(f, "\nThere is nothing to do.");
+        }
+        writeln!(f, "\n{HOW}")?;
+        for (number, prefixes) in (1..).zip(&plan.classes).filter(|(_, prefixes)| prefixes.len() > 1) {
+            writeln!(f, "\nClass {number}. A check that names some of these prefixes is for all of them:")?;
+            for line in prefixes.chunks(5) {
+                writeln!(f, "  {}", line.iter().map(ToString::to_string).collect::<Vec<_>>().join(" "))?;
+            }
+        }
+        (1..).zip(&plan.stages).try_for_each(|(number, stage)| self.stage(f, number, stage))
+    }
+}
+
+impl Runbook<'_> {
+    fn stage(&self, f: &mut fmt::Formatter<'_>, number: usize, stage: &Stage) -> fmt::Result {
+        let heading = format!("Stage {number} of {}: {}", self.0.stages.len(), stage.title);
+        writeln!(f, "\n\n{heading}\n{}", "=".repeat(heading.chars().count()))?;
+        for step in stage.steps.iter().filter(|step| !step.ready_when.is_empty()) {
+            f.write_char('\n')?;
+            self.guards(f, "CHECK", step, &step.ready_when)?;
+        }
+        for (at, step) in
+            (1..).zip(stage.steps.iter().filter(|step| !step.commands.is_empty() || !step.done_when.is_empty()))
+        {
+            writeln!(f, "\n{number}.{at}  {}: {}", step.router, step.purpose)?;
+            commands(f, "ENTER", &step.commands)?;
+            self.guards(f, "WAIT", step, &step.done_when)?;
+            commands(f, "UNDO", &step.undo)?;
+        }
+        Ok(())
+    }
+
+    fn guards(&self, f: &mut fmt::Formatter<'_>, label: &str, step: &Step, guards: &[Guard]) -> fmt::Result {
+        for guard in guards {
+            let until = if label == "WAIT" { "until" } else { "that" };
+            writeln!(f, "  {label} {until} {} {}", step.router, guard.describe(&self.0.classes).escape_debug())?;
+            guard.show(&self.0.classes).iter().try_for_each(|show| writeln!(f, "      {show}"))?;
+        }
+        Ok(())
+    }
+}
+
+fn commands(f: &mut fmt::Formatter<'_>, label: &str, commands: &[Command]) -> fmt::Result {
+    if commands.is_empty() {
+        return Ok(());
+    }
+    writeln!(f, "  {label}\n      configure terminal")?;
+    for command in commands {
+        if let Command::Secret { folder, file, line, .. } = command {
+            writeln!(f, "      ! take the secret from line {line} of {file:?} in the {folder} folder")?;
+        }
+        writeln!(f, "      {}", command.text())?;
+    }
+    writeln!(f, "      end")
+}
