@@ -1,8 +1,12 @@
 //! Why a part has no schedule: a smallest set of rules that conflict.
 
+use rustc_hash::FxHashSet;
+
 use crate::RuleId;
 use crate::encode::{Encoding, affordable_rounds};
+use crate::formulation::Formulation;
 use crate::model::{Guard, Model};
+use crate::order::Order;
 use crate::parts::Part;
 use crate::sat::{Answer, Limit};
 use crate::windows::Windows;
@@ -22,14 +26,13 @@ pub(crate) enum Diagnosis {
 pub(crate) fn diagnose(part: &Part, is_proved: bool, limit: Limit) -> Diagnosis {
     let destinations = part.members.iter().map(|member| member.problem.destinations.len()).sum();
     let courtesies: Vec<Guard> = (0..destinations).map(Guard::NoNewLoops).collect();
-    let model = Model::new(part, &|_| None);
-    if !is_proved || model.ample_rounds() > affordable_rounds(&model) {
+    if !is_proved {
         return Diagnosis::Lift(courtesies);
     }
-    let encoding = Encoding::new(&model, &Windows::open(&model), model.ample_rounds());
+    let model = Model::new(part, &|_| None);
     let mut kept: Vec<Guard> =
-        encoding.guards.keys().copied().filter(|guard| matches!(guard, Guard::Rule(_))).collect();
-    let mut oracle = Oracle { encoding, limit, questions: 0 };
+        model.open_guards().into_iter().filter(|guard| matches!(guard, Guard::Rule(_))).collect();
+    let mut oracle = Oracle { model: &model, order: Order::new(&model), encoding: None, limit, questions: 0 };
     match oracle.ask(&kept) {
         Reply::Conflict(core) => {
             let minimal = oracle.minimal(core);
@@ -54,7 +57,10 @@ enum Reply {
 
 /// Says whether a set of guards can be kept in any number of rounds.
 struct Oracle<'a> {
-    encoding: Encoding<'a>,
+    model: &'a Model,
+    order: Order<'a>,
+    /// Ample rounds, encoded when the order alone first leaves a question open.
+    encoding: Option<Encoding<'a>>,
     limit: Limit,
     questions: usize,
 }
@@ -62,15 +68,17 @@ struct Oracle<'a> {
 impl Oracle<'_> {
     fn ask(&mut self, guards: &[Guard]) -> Reply {
         self.questions += 1;
-        let Encoding { sat, guards: literals, .. } = &mut self.encoding;
-        let assumptions: Vec<_> = guards.iter().filter_map(|guard| literals.get(guard).copied()).collect();
-        match sat.solve(&assumptions, self.limit) {
-            Answer::Yes => Reply::Possible,
-            Answer::No => {
-                let failed = |guard: &Guard| literals.get(guard).is_some_and(|&literal| sat.failed(literal));
-                Reply::Conflict(guards.iter().copied().filter(failed).collect())
+        let model = self.model;
+        let reply = ask(&mut self.order, guards, self.limit);
+        let mut formulas = model.temporal.iter().filter_map(|conjunct| model.guard_of(conjunct.enforced));
+        match reply {
+            Reply::Conflict(_) => reply,
+            Reply::Possible if !formulas.any(|guard| guards.contains(&guard)) => reply,
+            _ if model.ample_rounds() > affordable_rounds(model) || self.limit.is_late() => Reply::Unknown,
+            _ => {
+                let encode = || Encoding::new(model, &Windows::open(model), model.ample_rounds());
+                ask(self.encoding.get_or_insert_with(encode), guards, self.limit)
             }
-            Answer::Unknown => Reply::Unknown,
         }
     }
 
@@ -128,6 +136,23 @@ impl Oracle<'_> {
             }
         }
         None
+    }
+}
+
+fn ask(formulation: &mut impl Formulation, guards: &[Guard], limit: Limit) -> Reply {
+    let literals = &formulation.parts().1.guards;
+    // The other guards are assumed off, or the solver would work at keeping some of them.
+    let asked: FxHashSet<&Guard> = guards.iter().collect();
+    let lifted = literals.iter().filter(|(guard, _)| !asked.contains(guard)).map(|(_, &literal)| !literal);
+    let assumptions: Vec<_> = lifted.chain(guards.iter().filter_map(|guard| literals.get(guard).copied())).collect();
+    match formulation.solve(&assumptions, limit) {
+        Answer::Yes => Reply::Possible,
+        Answer::No => {
+            let (sat, controls) = formulation.parts();
+            let failed = |guard: &Guard| controls.guards.get(guard).is_some_and(|&literal| sat.failed(literal));
+            Reply::Conflict(guards.iter().copied().filter(failed).collect())
+        }
+        Answer::Unknown => Reply::Unknown,
     }
 }
 

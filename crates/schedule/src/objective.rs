@@ -80,7 +80,8 @@ fn roomy(rounds: usize) -> usize {
 
 fn fewest_sessions(searches: &mut [Search], low: usize, rounds: usize) -> Verdict {
     each(searches, |search| {
-        // The smaller encoding goes first, so that a deadline finds a good schedule.
+        search.minimise_unbounded();
+        // These have work to do only if that was not conclusive. The smaller goes first, for the sake of a deadline.
         for horizon in [roomy(rounds), usize::MAX] {
             search.minimise(horizon.min(affordable_rounds(&search.model)), ANY);
         }
@@ -100,7 +101,11 @@ fn least_sum(searches: &mut [Search], low: usize, mut best: usize, limit: Limit)
         // With more rounds, an equal sum has fewer sessions and so is better.
         let Some(useful) = (best + sessions(searches, best)).checked_sub(rounds) else { break };
         if rounds > surveyed && (useful < FEW || best + 1 < rounds) {
-            surveyed = roomy(rounds).min(rounds + useful);
+            if useful >= FEW {
+                each(searches, Search::minimise_unbounded);
+            }
+            let Some(spare) = useful.checked_sub(floor(searches, usize::MAX)) else { break };
+            surveyed = roomy(rounds).min(rounds + spare);
             each(searches, |search| search.minimise(surveyed, useful));
         }
         if floor(searches, rounds) <= useful {

@@ -1,17 +1,20 @@
 //! The search for one part, which remembers every schedule and bound that it has found.
 
 use crate::encode::{Encoding, affordable_rounds};
+use crate::gap::{Gap, NONE};
 use crate::model::{Guard, Model};
+use crate::order::Order;
 use crate::parts::Part;
-use crate::sat::{Answer, Limit, Minimiser};
+use crate::sat::{Answer, Limit};
 use crate::windows::Windows;
 
-/// The number of sessions of a schedule that does not exist.
-const NONE: usize = usize::MAX;
 /// A number of sessions that every schedule keeps to.
 pub(crate) const ANY: usize = NONE - 1;
 /// The conflicts to spend on a tight number of rounds while there is no schedule to fall back on.
 const FIRST_ATTEMPT: u32 = 2_000;
+
+/// The numbers of rounds that are tried before the search asks whether any is enough.
+const PROBES: usize = 6;
 
 /// The times of a model's events.
 pub(crate) struct Solution {
@@ -37,6 +40,8 @@ pub(crate) struct Search<'a> {
     solutions: Vec<Solution>,
     /// Numbers of rounds, each with a number of sessions that is needed in that many or fewer.
     floors: Vec<(usize, usize)>,
+    /// Whether [`Self::minimise_unbounded`] has run.
+    is_exhausted: bool,
     limit: Limit,
 }
 
@@ -45,7 +50,7 @@ impl<'a> Search<'a> {
     pub fn new(part: &'a Part<'a>, lifted: &[Guard], limit: Limit) -> Self {
         let model = Model::new(part, &|guard| Some(!lifted.contains(&guard)));
         let windows = Windows::new(&model);
-        Self { part, model, windows, solutions: Vec::new(), floors: Vec::new(), limit }
+        Self { part, model, windows, solutions: Vec::new(), floors: Vec::new(), is_exhausted: false, limit }
     }
 
     /// A number of rounds that is needed, known without searching.
@@ -72,24 +77,31 @@ impl<'a> Search<'a> {
 
     /// The fewest rounds, but no fewer than `from`, that allow a schedule with at most `sessions`.
     pub fn least_rounds(&mut self, from: usize, sessions: usize) -> Least {
-        let most = self.model.ample_rounds().min(affordable_rounds(&self.model)).max(from);
-        let (mut low, mut probe) = (from, from);
+        let affordable = self.model.ample_rounds().min(affordable_rounds(&self.model)).max(from);
+        let (mut low, mut probe, mut probes) = (from, from, 0);
         // The windows are seldom far from the truth, and a tight encoding is small, so the search starts low.
         let mut high = loop {
-            let is_hasty = self.solutions.is_empty() && probe < most;
+            let is_hasty = self.solutions.is_empty() && probe < affordable;
             let limit = if is_hasty { self.limit.with_conflicts(FIRST_ATTEMPT) } else { self.limit };
-            match self.decide(probe, sessions, probe == low, limit) {
+            let answer = self.decide(probe, sessions, probe == low, limit);
+            match answer {
                 Answer::Yes => break probe,
-                Answer::No if probe >= self.model.ample_rounds() => return Least::Never,
                 Answer::No => low = probe + 1,
                 Answer::Unknown => {}
             }
-            if probe == most || self.limit.is_late() {
-                let known = self.solutions.iter().filter(|solution| solution.sessions <= sessions);
-                let rounds = known.map(|solution| solution.rounds.max(low)).min();
-                return rounds.map_or(Least::Unknown, |rounds| Least::Between(low, rounds));
+            probes += 1;
+            if self.solutions.is_empty() && (probes == PROBES || answer == Answer::Unknown || probe == affordable) {
+                self.solve_unbounded(|_, best| best != NONE);
             }
-            probe = most.min(probe + ((probe - from) / 2).max(1));
+            if self.floor(usize::MAX) > sessions {
+                return Least::Never;
+            }
+            let known = self.solutions.iter().filter(|solution| solution.sessions <= sessions);
+            let known = known.map(|solution| solution.rounds.max(low)).min();
+            if probe == affordable || self.limit.is_late() {
+                return known.map_or(Least::Unknown, |rounds| Least::Between(low, rounds));
+            }
+            probe = (probe + ((probe - from) / 2).max(1)).min(affordable).min(known.unwrap_or(usize::MAX));
         };
         while low < high {
             let middle = low.midpoint(high);
@@ -107,6 +119,13 @@ impl<'a> Search<'a> {
         self.solve(rounds, self.limit, |floor, _| floor > useful);
     }
 
+    /// Looks for the fewest sessions that any number of rounds allows. Under temporal formulas it finds only a floor.
+    pub fn minimise_unbounded(&mut self) {
+        if !std::mem::replace(&mut self.is_exhausted, true) {
+            self.solve_unbounded(|_, _| false);
+        }
+    }
+
     /// Whether `rounds` allow at most `sessions`. If so and `is_final`, it minimises them while it has the solver.
     fn decide(&mut self, rounds: usize, sessions: usize, is_final: bool, limit: Limit) -> Answer {
         self.solve(rounds, limit, |floor, best| floor > sessions || (best <= sessions && !is_final));
@@ -122,43 +141,32 @@ impl<'a> Search<'a> {
     /// Narrows the gap between the floor and the best schedule for `rounds` until it closes or they are `enough`.
     fn solve(&mut self, rounds: usize, first_limit: Limit, enough: impl Fn(usize, usize) -> bool) {
         let rounds = rounds.min(self.model.ample_rounds());
-        let is_done = |floor: usize, best: usize| floor >= best || enough(floor, best);
-        let (mut floor, mut best) = (self.floor(rounds), self.sessions(rounds));
         let Some(windows) = self.windows.as_ref().filter(|windows| windows.least_rounds() <= rounds) else {
-            self.floors.push((rounds, NONE));
+            self.floors.push((if self.windows.is_some() { rounds } else { usize::MAX }, NONE));
             return;
         };
-        if is_done(floor, best) || rounds > affordable_rounds(&self.model) || self.limit.is_late() {
+        let mut gap = Gap { floor: self.floor(rounds), best: self.sessions(rounds), enough };
+        if gap.is_closed() || rounds > affordable_rounds(&self.model) || self.limit.is_late() {
             return;
         }
         let mut encoding = Encoding::new(&self.model, windows, rounds);
-        let weights = || self.model.sessions.iter().map(|session| session.weight);
-        let mut record = |encoding: &Encoding, best: &mut usize| {
-            let used = encoding.sessions.iter().zip(weights()).filter(|&(&used, _)| encoding.sat.value(used));
-            let sessions = used.map(|(_, weight)| weight).sum();
-            if sessions < *best {
-                *best = sessions;
-                self.solutions.push(Solution { rounds, sessions, times: encoding.times() });
-            }
-        };
-        if best == NONE {
-            match encoding.sat.solve(&[], first_limit) {
-                Answer::Yes => record(&encoding, &mut best),
-                Answer::No => floor = NONE,
-                Answer::Unknown => return,
-            }
+        if let Some(times) = gap.narrow(&mut encoding, &self.model, first_limit, self.limit) {
+            self.solutions.push(Solution { rounds, sessions: gap.best, times });
         }
-        let mut minimiser = Minimiser::new(encoding.sessions.iter().copied().zip(weights()));
-        while !is_done(floor, best) {
-            match minimiser.step(&mut encoding.sat, self.limit) {
-                Answer::Yes => {
-                    record(&encoding, &mut best);
-                    minimiser.tighten(&mut encoding.sat);
-                }
-                Answer::No => floor = floor.max(minimiser.floor()),
-                Answer::Unknown => break,
-            }
+        self.floors.push((rounds, gap.floor));
+    }
+
+    /// The same for any number of rounds.
+    fn solve_unbounded(&mut self, enough: impl Fn(usize, usize) -> bool) {
+        let mut gap = Gap { floor: self.floor(usize::MAX), best: self.sessions(usize::MAX), enough };
+        if gap.is_closed() {
+            return;
         }
-        self.floors.push((rounds, floor));
+        let times = gap.narrow(&mut Order::new(&self.model), &self.model, self.limit, self.limit);
+        if let Some(times) = times.filter(|_| self.model.temporal.is_empty()) {
+            let rounds = times.iter().copied().fold(1, usize::max);
+            self.solutions.push(Solution { rounds, sessions: gap.best, times });
+        }
+        self.floors.push((usize::MAX, gap.floor));
     }
 }

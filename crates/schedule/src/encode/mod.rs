@@ -4,11 +4,11 @@ mod needs;
 mod safety;
 mod temporal;
 
-use std::collections::BTreeMap;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use crate::model::{Event, Guard, Model};
-use crate::sat::{Lit, Sat};
+use crate::formulation::{Controls, Formulation};
+use crate::model::{Event, Model};
+use crate::sat::{Answer, Limit, Lit, Sat};
 use crate::windows::Windows;
 
 /// The most literals that an encoding may have, which keeps its solver to a few hundred megabytes.
@@ -19,11 +19,8 @@ const SHARED: usize = 2_000_000;
 static LARGE: Mutex<()> = Mutex::new(());
 
 pub(crate) struct Encoding<'a> {
-    pub sat: Sat,
-    /// For each of the model's sessions, whether it is used.
-    pub sessions: Vec<Lit>,
-    /// For each guard that the model leaves open, whether it is in force.
-    pub guards: BTreeMap<Guard, Lit>,
+    sat: Sat,
+    controls: Controls,
     model: &'a Model,
     rounds: i32,
     /// For each event, a row that says for each time from 0 to `rounds` whether it has happened.
@@ -60,18 +57,12 @@ impl<'a> Encoding<'a> {
                 before = now;
             }
         }
-        let sessions = model.sessions.iter().map(|_| sat.fresh()).collect();
-        let mut encoding = Self { sat, sessions, guards: BTreeMap::new(), model, rounds, happened, _turn: turn };
+        let controls = Controls::new(model, &mut sat);
+        let mut encoding = Self { sat, controls, model, rounds, happened, _turn: turn };
         encoding.add_needs();
         encoding.add_safety();
         encoding.add_temporal();
         encoding
-    }
-
-    /// The time of each event in the solver's solution.
-    pub fn times(&self) -> Vec<usize> {
-        let rows = self.happened.chunks(self.rounds as usize + 1);
-        rows.map(|row| row.partition_point(|&happened| !self.sat.value(happened))).collect()
     }
 
     /// Whether the event's time is at most `time`.
@@ -81,8 +72,19 @@ impl<'a> Encoding<'a> {
             Err(_) => Lit::FALSE,
         }
     }
+}
 
-    fn guard(&mut self, guard: Guard) -> Lit {
-        *self.guards.entry(guard).or_insert_with(|| self.sat.fresh())
+impl Formulation for Encoding<'_> {
+    fn solve(&mut self, assumptions: &[Lit], limit: Limit) -> Answer {
+        self.sat.solve(assumptions, limit)
+    }
+
+    fn parts(&mut self) -> (&mut Sat, &Controls) {
+        (&mut self.sat, &self.controls)
+    }
+
+    fn times(&self) -> Vec<usize> {
+        let rows = self.happened.chunks(self.rounds as usize + 1);
+        rows.map(|row| row.partition_point(|&happened| !self.sat.value(happened))).collect()
     }
 }

@@ -9,18 +9,12 @@ use crate::sat::Lit;
 impl Encoding<'_> {
     pub(super) fn add_needs(&mut self) {
         let model = self.model;
-        for (position, session) in model.sessions.iter().enumerate() {
-            if let Some(guard) = session.forbidden_by {
-                let enforced = self.guard(guard);
-                self.sat.clause([!enforced, !self.sessions[position]]);
-            }
-        }
         // Many movers wait for the same reflectors, so whether a choice is met in a round is encoded once.
         let rounds = self.rounds as usize;
         let mut met = vec![None; model.choices.len() * rounds];
         for need in &model.needs {
             let choice = &model.choices[need.choice];
-            let excused = need.unless.map_or(Lit::FALSE, |session| self.sessions[session]);
+            let excused = need.unless.map_or(Lit::FALSE, |session| self.controls.sessions[session]);
             for step in 0..self.rounds {
                 // Going away from the needed events, a choice that is met stays met.
                 let round = if choice.direction == Direction::After { 1 + step } else { self.rounds - step };

@@ -19,7 +19,7 @@ impl Encoding<'_> {
                 values.push(match input {
                     Input::May(switch, Side::Old) => !self.by(switch, round - 1),
                     Input::May(switch, Side::New) => self.by(switch, round),
-                    Input::Enforced(guard) => self.guard(guard),
+                    Input::Enforced(guard) => self.controls.guards[&guard],
                 });
             }
             for bodies in &horn.definitions {

@@ -68,7 +68,7 @@ impl Encoding<'_> {
                     Operation::Constant(value) => Lit::constant(value),
                     Operation::Input(Input::May(switch, Side::Old)) => !self.by(switch, time as i32),
                     Operation::Input(Input::May(switch, Side::New)) => self.by(switch, time as i32),
-                    Operation::Input(Input::Enforced(guard)) => self.guard(guard),
+                    Operation::Input(Input::Enforced(guard)) => self.controls.guards[&guard],
                     Operation::And(first, second) => {
                         self.sat.and(states.value(time, first), states.value(time, second))
                     }

@@ -10,12 +10,14 @@ mod paths;
 mod supply;
 mod temporal;
 
+use std::collections::BTreeSet;
+
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use crate::parts::Part;
 use crate::{Destination, PivotId, Rule, RuleId};
-use circuit::{Circuit, Gate, Input};
+use circuit::{Circuit, Gate, Input, Operation};
 use graph::Graph;
 use horn::Horn;
 use temporal::Temporal;
@@ -116,6 +118,24 @@ impl Model {
         model.needs.dedup();
         model.safety = Horn::new(&model.circuit, &builder.violations);
         model
+    }
+
+    /// The guards that are left open and that something depends on, in order.
+    pub fn open_guards(&self) -> BTreeSet<Guard> {
+        let inputs = self.safety.inputs.iter().filter_map(|input| match *input {
+            Input::Enforced(guard) => Some(guard),
+            Input::May(..) => None,
+        });
+        let formulas = self.temporal.iter().filter_map(|conjunct| self.guard_of(conjunct.enforced));
+        inputs.chain(formulas).chain(self.sessions.iter().filter_map(|session| session.forbidden_by)).collect()
+    }
+
+    /// The open guard that a gate stands for.
+    pub fn guard_of(&self, gate: Gate) -> Option<Guard> {
+        match self.circuit.gates[gate.index()] {
+            Operation::Input(Input::Enforced(guard)) => Some(guard),
+            _ => None,
+        }
     }
 
     /// How many idle rounds in a row can matter to a rule.

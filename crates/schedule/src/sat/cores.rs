@@ -1,6 +1,8 @@
 //! Core-guided minimisation of a weighted sum of literals (OLL), with counters added only after each run of cores.
 
-use super::{Answer, Limit, Lit, Sat};
+use std::cmp::Reverse;
+
+use super::{Lit, Sat};
 
 /// Raises a lower bound on the cost until a solution meets it.
 pub(crate) struct Minimiser {
@@ -22,7 +24,9 @@ struct Term {
 
 impl Minimiser {
     pub fn new(costs: impl IntoIterator<Item = (Lit, usize)>) -> Self {
-        let terms = costs.into_iter().map(|(literal, weight)| Term { literal, weight, count: None }).collect();
+        let mut terms: Vec<Term> =
+            costs.into_iter().map(|(literal, weight)| Term { literal, weight, count: None }).collect();
+        terms.sort_by_key(|term| Reverse(term.weight));
         Self { terms, counters: Vec::new(), pending: Vec::new(), floor: 0 }
     }
 
@@ -31,28 +35,25 @@ impl Minimiser {
         self.floor
     }
 
-    /// One call to the solver, whose clauses must have a solution. After `No` the floor is higher. After `Yes` the
-    /// solver holds a solution, which costs no more than the floor if the step before also gave one or was the first.
-    pub fn step(&mut self, sat: &mut Sat, limit: Limit) -> Answer {
+    /// What to assume next. A solution under these assumptions costs no more than the floor if no core has been
+    /// found since [`Self::tighten`].
+    pub fn assumptions(&mut self) -> Vec<Lit> {
         self.terms.retain(|term| term.weight > 0);
-        self.terms.sort_by_key(|term| std::cmp::Reverse(term.weight));
-        let assumptions: Vec<Lit> = self.terms.iter().map(|term| !term.literal).collect();
-        let answer = sat.solve(&assumptions, limit);
-        if answer == Answer::No {
-            let core = assumptions.into_iter().filter(|&assumption| sat.failed(assumption)).collect();
-            let core = shrink(sat, core, limit);
-            let in_core = |term: &Term| core.contains(&!term.literal);
-            let members: Vec<Term> = self.terms.iter().copied().filter(in_core).collect();
-            let weight =
-                members.iter().map(|term| term.weight).min().expect("clauses with a solution have no empty core");
-            self.terms.iter_mut().filter(|term| in_core(term)).for_each(|term| term.weight -= weight);
-            self.floor += weight;
-            self.pending.push((members, weight));
-        }
-        answer
+        self.terms.iter().map(|term| !term.literal).collect()
     }
 
-    /// Charges for every member of a core beyond the first. To be called after `Yes`, once the solution is read.
+    /// Raises the floor after the solver has refuted the assumptions, and says so. With an empty core the clauses
+    /// have no solution at all.
+    pub fn absorb_core(&mut self, sat: &Sat) -> bool {
+        let core: Vec<usize> = (0..self.terms.len()).filter(|&term| sat.failed(!self.terms[term].literal)).collect();
+        let Some(weight) = core.iter().map(|&term| self.terms[term].weight).min() else { return false };
+        core.iter().for_each(|&term| self.terms[term].weight -= weight);
+        self.floor += weight;
+        self.pending.push((core.iter().map(|&term| self.terms[term]).collect(), weight));
+        true
+    }
+
+    /// Charges for every member of a core beyond the first. To be called once a solution has been read.
     pub fn tighten(&mut self, sat: &mut Sat) {
         for (members, weight) in std::mem::take(&mut self.pending) {
             let literals: Vec<Lit> = members.iter().map(|term| term.literal).collect();
@@ -63,6 +64,7 @@ impl Minimiser {
             self.counters.push(Counter::new(&literals));
             self.charge(sat, self.counters.len() - 1, 2, weight);
         }
+        self.terms.sort_by_key(|term| Reverse(term.weight));
     }
 
     fn charge(&mut self, sat: &mut Sat, counter: usize, count: usize, weight: usize) {
@@ -73,22 +75,6 @@ impl Minimiser {
             None => self.terms.push(Term { literal, weight, count: Some((counter, count)) }),
         }
     }
-}
-
-/// Drops the assumptions that a short search shows the core can do without.
-fn shrink(sat: &mut Sat, mut core: Vec<Lit>, limit: Limit) -> Vec<Lit> {
-    let mut position = core.len();
-    while position > 0 && core.len() > 1 {
-        position -= 1;
-        let dropped = core.remove(position);
-        if sat.solve(&core, limit.with_conflicts(100)) == Answer::No {
-            position = core[..position].iter().filter(|&&assumption| sat.failed(assumption)).count();
-            core.retain(|&assumption| sat.failed(assumption));
-        } else {
-            core.insert(position, dropped);
-        }
-    }
-    core
 }
 
 /// A totaliser that is built only up to the counts that are asked for.
