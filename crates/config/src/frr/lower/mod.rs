@@ -1,0 +1,86 @@
+//! Turns a configuration into the neutral model, and keeps the result up to date line by line.
+
+mod base;
+mod bgp;
+mod ospf;
+mod policy;
+
+use std::sync::Arc;
+
+use hitless_model::{Bgp, Router};
+
+use super::config::Config;
+use super::parse::Touched;
+use super::speaker::PeerId;
+use policy::Policies;
+
+pub use ospf::areas_of;
+
+/// A configuration in the neutral model.
+#[derive(Clone)]
+pub struct Lowered {
+    pub router: Arc<Router>,
+    policies: Policies,
+}
+
+impl Lowered {
+    /// Lowers everything. The parts that equal those of `like` are shared with it.
+    pub fn new(config: &Config, like: Option<&Self>) -> Self {
+        let mut policies = like.map(|like| like.policies.successor()).unwrap_or_default();
+        let old = like.map(|like| &like.router);
+        let base = share(base::lower(config, &mut policies), old.map(|old| &old.base));
+        let bgp = bgp::lower(config, &mut policies, old.and_then(|old| old.bgp.as_ref()));
+        policies.forget_predecessor();
+        let router = Router { name: config.name.clone(), base, bgp };
+        let unchanged = |old: &&Arc<Router>| {
+            old.name == router.name
+                && Arc::ptr_eq(&old.base, &router.base)
+                && same(old.bgp.as_ref(), router.bgp.as_ref())
+        };
+        let kept = old.filter(unchanged).cloned();
+        Self { router: kept.unwrap_or_else(|| Arc::new(router)), policies }
+    }
+
+    /// Follows one line. [`Self::router`] stays the same allocation unless its meaning changed.
+    pub fn update(&mut self, config: &Config, touched: &Touched) {
+        match touched {
+            Touched::Nothing => {}
+            Touched::Object(id) if !self.policies.uses(id) => {}
+            Touched::Peer(PeerId::Address(address)) => {
+                let (Some(speaker), Some(old)) = (&config.bgp, &self.router.bgp) else { return };
+                let new = bgp::neighbor(config, speaker, old.router_id, *address, &mut self.policies);
+                let found = old.neighbors.binary_search_by_key(address, |neighbor| neighbor.address);
+                if new.as_ref() == found.ok().map(|at| &*old.neighbors[at]) {
+                    return;
+                }
+                let mut bgp = old.clone();
+                match (found, new) {
+                    (Ok(at), Some(new)) => bgp.neighbors[at] = Arc::new(new),
+                    (Err(at), Some(new)) => bgp.neighbors.insert(at, Arc::new(new)),
+                    (Ok(at), None) => drop(bgp.neighbors.remove(at)),
+                    (Err(_), None) => {}
+                }
+                self.router =
+                    Arc::new(Router { name: config.name.clone(), base: self.router.base.clone(), bgp: Some(bgp) });
+            }
+            _ => *self = Self::new(config, Some(self)),
+        }
+    }
+}
+
+fn share<T: PartialEq>(value: T, old: Option<&Arc<T>>) -> Arc<T> {
+    old.filter(|old| ***old == value).cloned().unwrap_or_else(|| Arc::new(value))
+}
+
+/// Compares two speakers whose equal parts are shared.
+fn same(one: Option<&Bgp>, other: Option<&Bgp>) -> bool {
+    let (Some(one), Some(other)) = (one, other) else { return one.is_none() && other.is_none() };
+    let alone = |bgp: &Bgp| Bgp { families: bgp.families.clone(), neighbors: Vec::new(), ..*bgp };
+    one.neighbors.iter().map(Arc::as_ptr).eq(other.neighbors.iter().map(Arc::as_ptr)) && alone(one) == alone(other)
+}
+
+/// A digest that is the same in every run, and never 0.
+fn digest(value: impl std::hash::Hash) -> u64 {
+    use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
+    BuildHasherDefault::<DefaultHasher>::default().hash_one(value) | 1
+}

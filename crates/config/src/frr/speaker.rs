@@ -1,0 +1,154 @@
+//! `router bgp`: its neighbours and peer groups, and what a change to one does to the others.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::net::IpAddr;
+use std::sync::Arc;
+
+use hitless_model::{Asn, Family, PerFamily};
+
+use super::block::Block;
+use super::grammar::{Setting, bgp};
+use super::opaque::Opaque;
+use super::statement::Statement;
+use crate::origin::Origin;
+
+/// The default VRF's BGP instance.
+#[derive(Clone, Default, PartialEq, Eq)]
+pub struct Speaker {
+    pub asn: Asn,
+    /// The statements of the process and of its unicast families.
+    pub block: Block,
+    pub peers: BTreeMap<PeerId, Arc<Peer>>,
+    /// The other address families.
+    pub opaque: Opaque,
+}
+
+/// What follows `neighbor`.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum PeerId {
+    /// A peer group or an interface.
+    Name(Arc<str>),
+    Address(IpAddr),
+}
+
+impl fmt::Display for PeerId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Name(name) => f.write_str(name),
+            Self::Address(address) => address.fmt(f),
+        }
+    }
+}
+
+/// A neighbour or a peer group.
+#[derive(Clone, Default, PartialEq, Eq)]
+pub struct Peer {
+    pub is_group: bool,
+    /// The group that it is a member of.
+    pub group: Option<PeerId>,
+    /// The families that are active. This is no statement, because its default depends on when the peer was created.
+    pub active: PerFamily<bool>,
+    /// Its own statements, which override its group's.
+    pub block: Block,
+}
+
+impl Peer {
+    pub fn remote_as(&self) -> Option<&Arc<Statement>> {
+        self.block.get(Setting::RemoteAs)
+    }
+
+    /// Sets the remote AS. A neighbour that becomes external stops being a client.
+    pub fn set_remote_as(&mut self, statement: Arc<Statement>, own: Asn) {
+        if !is_internal(&statement, own) {
+            self.block.retain(|known| known.setting() != Setting::Client);
+        }
+        self.block.put(statement);
+    }
+
+    /// Takes the remote AS that its group has just been given.
+    pub fn follow_remote_as(&mut self, statement: &Arc<Statement>, own: Asn) {
+        self.set_remote_as(statement.clone(), own);
+        self.block.retain(|known| known.setting() != Setting::RemoteAs);
+    }
+
+    /// Joins a group, whose families it takes.
+    pub fn join(&mut self, id: &PeerId, group: &Self) {
+        self.group = Some(id.clone());
+        self.active = group.active.clone();
+        if self.remote_as() == group.remote_as() {
+            self.block.retain(|known| known.setting() != Setting::RemoteAs);
+        }
+    }
+}
+
+/// Whether a `remote-as` names our own AS.
+pub fn is_internal(remote_as: &Statement, own: Asn) -> bool {
+    remote_as.has("internal") || remote_as.number() == Some(own)
+}
+
+/// A neighbour together with what it inherits.
+#[derive(Clone, Copy)]
+pub struct Effective<'a> {
+    pub peer: &'a Peer,
+    pub group: Option<&'a Peer>,
+}
+
+impl<'a> Effective<'a> {
+    pub fn get(self, setting: Setting) -> Option<&'a Arc<Statement>> {
+        self.peer.block.get(setting).or_else(|| self.group?.block.get(setting))
+    }
+
+    pub fn get_in(self, family: Family, setting: Setting) -> Option<&'a Arc<Statement>> {
+        self.peer.block.get_in(family, setting).or_else(|| self.group?.block.get_in(family, setting))
+    }
+
+    /// Its own statements, then those of its group that it does not override.
+    pub fn statements(self) -> impl Iterator<Item = &'a Arc<Statement>> {
+        let inherited = self.group.into_iter().flat_map(|group| group.block.iter());
+        self.peer.block.iter().chain(inherited.filter(|statement| self.peer.block.counterpart(statement).is_none()))
+    }
+
+    pub fn is_internal(self, own: Asn) -> bool {
+        self.get(Setting::RemoteAs).is_some_and(|remote_as| is_internal(remote_as, own))
+    }
+}
+
+/// The filters of routes that come in, in the order in which FRR applies them.
+pub const IMPORT: [Setting; 4] = [Setting::AccessIn, Setting::PrefixesIn, Setting::PathsIn, Setting::MapIn];
+/// Those of routes that go out.
+pub const EXPORT: [Setting; 4] = [Setting::AccessOut, Setting::PrefixesOut, Setting::PathsOut, Setting::MapOut];
+
+impl Speaker {
+    pub fn effective<'a>(&'a self, peer: &'a Peer) -> Effective<'a> {
+        Effective { peer, group: peer.group.as_ref().and_then(|id| self.peers.get(id)).map(|group| &**group) }
+    }
+
+    /// Whether RFC 8212 stops every route in a direction, which is [`IMPORT`] or [`EXPORT`].
+    pub fn lacks_policy(&self, peer: Effective<'_>, family: Family, direction: [Setting; 4]) -> bool {
+        !peer.is_internal(self.asn)
+            && self.block.has(Setting::RequiresPolicy)
+            && direction.iter().all(|filter| peer.get_in(family, *filter).is_none())
+    }
+
+    pub fn members_mut(&mut self, group: &PeerId) -> impl Iterator<Item = &mut Peer> {
+        self.peers.values_mut().filter(move |peer| peer.group.as_ref() == Some(group)).map(Arc::make_mut)
+    }
+
+    /// Deletes a neighbour, or a group and its members.
+    pub fn remove(&mut self, id: &PeerId) {
+        if self.peers.remove(id).is_some_and(|peer| peer.is_group) {
+            self.peers.retain(|_, peer| peer.group.as_ref() != Some(id));
+        }
+    }
+}
+
+/// A neighbour or group as it is created under the process's statements in `block`.
+pub fn new_peer(block: &Block, is_group: bool, origin: Origin) -> Peer {
+    let active = PerFamily([!block.has(Setting::DefaultIpv4), block.has(Setting::DefaultIpv6)]);
+    let mut peer = Peer { is_group, group: None, active, block: Block::at(origin) };
+    if !is_group && block.has(Setting::DefaultShutdown) {
+        peer.block.put(Statement::of(&bgp::PEER, "shutdown"));
+    }
+    peer
+}

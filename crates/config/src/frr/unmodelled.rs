@@ -1,0 +1,193 @@
+//! Lists the statements that are not in the model, with the prefixes that each can affect.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::net::IpAddr;
+
+use hitless_model::{Family, Grade, Place, Unmodelled};
+use ipnet::IpNet;
+
+use super::block::Block;
+use super::config::{Config, ObjectId, ObjectKind};
+use super::grammar::{Class, Reach, Setting};
+use super::lower::areas_of;
+use super::speaker::{PeerId, Speaker};
+use super::statement::Statement;
+use crate::origin::Origin;
+
+/// The longest chain of route maps that call each other. FRR gives up at 11, and a plan adds one of its own.
+const MAX_CALL_CHAIN: usize = 8;
+
+type Scope = BTreeSet<IpNet>;
+
+fn everything() -> Scope {
+    Family::ALL.map(Family::default_route).into()
+}
+
+fn only(family: Family) -> Scope {
+    [family.default_route()].into()
+}
+
+struct Survey<'a> {
+    config: &'a Config,
+    /// The place of a statement that came from no file.
+    fallback: &'a Place,
+    found: Vec<Unmodelled>,
+    /// What each object that a stanza uses can affect through it.
+    roots: BTreeMap<&'a ObjectId, Scope>,
+}
+
+pub fn survey(config: &Config, fallback: &Place) -> Vec<Unmodelled> {
+    let mut survey = Survey { config, fallback, found: Vec::new(), roots: BTreeMap::new() };
+    survey.block(&config.globals, "", &everything);
+    config.opaque.0.iter().for_each(|node| survey.statement(&node.line, "", &everything));
+    config.interfaces.iter().for_each(|(name, block)| survey.interface(name, block));
+    for family in Family::ALL {
+        config.ospf[family].iter().for_each(|ospf| survey.block(ospf, "", &|| family_scope(config, family)));
+    }
+    config.bgp.iter().for_each(|speaker| survey.bgp(speaker));
+    survey.objects();
+    survey.found.sort_by(|one, other| one.place.cmp(&other.place));
+    survey.found
+}
+
+/// What a change to a family's routes can affect: the other family too, if it rides on sessions of this one.
+fn family_scope(config: &Config, family: Family) -> Scope {
+    let other = if family == Family::V4 { Family::V6 } else { Family::V4 };
+    let mut peers = config.bgp.iter().flat_map(|speaker| &speaker.peers);
+    let carries = peers.any(|(id, peer)| {
+        matches!(id, PeerId::Address(address) if Family::of(*address) == family) && peer.active[other]
+    });
+    if carries { everything() } else { only(family) }
+}
+
+impl<'a> Survey<'a> {
+    fn report(&mut self, origin: &Origin, text: String, grade: Grade, scope: Scope) {
+        let place = origin.place().unwrap_or_else(|| self.fallback.clone());
+        self.found.push(Unmodelled { place, text, grade, scope: IpNet::aggregate(&scope.into_iter().collect()) });
+    }
+
+    fn unsupported(&mut self, line: &Statement, feature: &'static str, scope: Scope) {
+        self.report(&line.origin, line.shown(""), Grade::Unsupported(feature), scope);
+    }
+
+    fn block(&mut self, block: &'a Block, subject: &str, stanza: &dyn Fn() -> Scope) {
+        block.iter().for_each(|line| self.statement(line, subject, stanza));
+    }
+
+    fn statement(&mut self, line: &'a Statement, subject: &str, stanza: &dyn Fn() -> Scope) {
+        let config = self.config;
+        let scope = || match (line.rule.reach, line.prefix(), line.family) {
+            (Reach::Prefix, Some(prefix), _) => [prefix].into(),
+            (_, Some(prefix), Some(_)) if line.setting() == Setting::Network => [prefix].into(),
+            (Reach::Family(family), _, _) => family_scope(config, family),
+            // An option that resets the session takes its other family with it.
+            (_, _, Some(family)) if !line.rule.resets && !line.text.starts_with("maximum-prefix ") => only(family),
+            _ => stanza(),
+        };
+        line.uses().for_each(|id| self.roots.entry(id).or_default().extend(scope()));
+        match line.rule.class {
+            Class::Unsupported(feature) => {
+                self.report(&line.origin, line.shown(subject), Grade::Unsupported(feature), scope())
+            }
+            Class::Unrecognised => self.report(&line.origin, line.shown(subject), Grade::Unrecognised, scope()),
+            Class::Modelled | Class::Harmless => {}
+        }
+    }
+
+    fn interface(&mut self, name: &str, block: &'a Block) {
+        self.block(block, "", &everything);
+        if block.has(Setting::Shutdown) {
+            return;
+        }
+        let (config, addresses) = (self.config, block.addresses());
+        for (family, area) in [(Family::V4, Setting::Area), (Family::V6, Setting::Area6)] {
+            let on_link = |net: &IpNet| Family::of(net.addr()) == family && net.prefix_len() < net.max_prefix_len();
+            let passive = block.get(if family == Family::V4 { Setting::Passive } else { Setting::Passive6 });
+            let Some(process) = &config.ospf[family] else { continue };
+            let speaks = name != "lo" && !passive.map_or(process.has(Setting::PassiveDefault), |line| !line.negated);
+            if let Some(area) = block.get(area).filter(|_| speaks && !addresses.iter().any(on_link)) {
+                self.unsupported(
+                    area,
+                    "OSPF on a link with no subnet in the configuration",
+                    family_scope(config, family),
+                );
+            }
+        }
+        for address in block.all(Setting::Address) {
+            let areas = address.prefix().map(|address| areas_of(config, block, address)).unwrap_or_default();
+            if areas.iter().any(|area| *area != areas[0]) {
+                self.unsupported(
+                    address,
+                    "`network` statements of two areas that cover one address",
+                    family_scope(config, Family::V4),
+                );
+            }
+        }
+    }
+
+    fn bgp(&mut self, speaker: &'a Speaker) {
+        self.block(&speaker.block, "", &everything);
+        speaker.opaque.0.iter().for_each(|node| self.statement(&node.line, "", &everything));
+        for (id, peer) in &speaker.peers {
+            let is_plain =
+                |line: &&std::sync::Arc<Statement>| matches!(line.rule.class, Class::Modelled | Class::Harmless);
+            let subject =
+                if peer.block.iter().all(|line| is_plain(&line)) { String::new() } else { format!("neighbor {id} ") };
+            self.block(&peer.block, &subject, &everything);
+            if matches!(id, PeerId::Address(IpAddr::V6(address)) if address.is_unicast_link_local()) {
+                self.report(
+                    &peer.block.origin,
+                    format!("neighbor {id}"),
+                    Grade::Unsupported("link-local neighbours"),
+                    everything(),
+                );
+            }
+        }
+    }
+
+    fn objects(&mut self) {
+        let config = self.config;
+        let mut scopes: BTreeMap<&ObjectId, Scope> = BTreeMap::new();
+        for (root, scope) in std::mem::take(&mut self.roots) {
+            config.closure([root]).into_iter().for_each(|id| scopes.entry(id).or_default().extend(&scope));
+            if let Some(map) = config.objects.get(root).filter(|_| calls_too_deep(config, root)) {
+                let origin = map.entries.values().next().map(|entry| entry.head.origin.clone()).unwrap_or_default();
+                self.report(
+                    &origin,
+                    root.to_string(),
+                    Grade::Unsupported("calls in a circle or more than 8 maps deep"),
+                    scope,
+                );
+            }
+        }
+        let in_ospf = config.used_by_ospf();
+        for (id, object) in config.objects.iter() {
+            let scope = || scopes.get(id).cloned().unwrap_or_default();
+            for (sequence, entry) in &object.entries {
+                if !entry.head.is_modelled() {
+                    self.statement(&entry.head, &format!("{id} seq {sequence} "), &scope);
+                }
+                self.block(&entry.block, "", &scope);
+            }
+            for line in object.statements().filter(|line| in_ospf.contains(id) && is_for_bgp_only(line)) {
+                self.unsupported(line, "this condition in a route map that OSPF uses", scope());
+            }
+        }
+    }
+}
+
+/// Whether it is a condition that the OSPF daemons skip or read in their own way.
+fn is_for_bgp_only(line: &Statement) -> bool {
+    use Setting::{MatchAccess, MatchInterface, MatchPrefixes, MatchPrefixes6, MatchTag};
+    let is_common = matches!(line.setting(), MatchPrefixes | MatchPrefixes6 | MatchAccess | MatchTag | MatchInterface);
+    line.is_modelled() && line.text.starts_with("match") && !is_common
+}
+
+fn calls_too_deep(config: &Config, root: &ObjectId) -> bool {
+    let mut level = BTreeSet::from([root]);
+    for _ in 0..MAX_CALL_CHAIN {
+        let maps = level.iter().filter_map(|id| config.objects.get(*id));
+        level = maps.flat_map(|map| map.uses()).filter(|id| id.kind == ObjectKind::RouteMap).collect();
+    }
+    !level.is_empty()
+}

@@ -1,0 +1,92 @@
+//! The top level's single lines, interfaces, static routes and OSPF.
+
+use std::sync::LazyLock;
+
+use hitless_model::Family;
+
+use super::Script;
+use crate::frr::block::Block;
+use crate::frr::config::{Config, differences};
+use crate::frr::grammar::Setting;
+use crate::frr::statement::Statement;
+
+static EMPTY: LazyLock<Block> = LazyLock::new(Block::default);
+
+/// What is left to undo, each with its stanza's first line.
+#[derive(Default)]
+pub struct Removals<'a> {
+    stanzas: Vec<(Option<String>, Vec<&'a Statement>)>,
+    processes: Vec<Family>,
+}
+
+fn ospf_header(family: Family) -> &'static str {
+    if family == Family::V4 { "router ospf" } else { "router ospf6" }
+}
+
+/// Writes what is new or changed, and returns what must go afterwards.
+pub fn add<'a>(script: &mut Script, old: &'a Config, new: &'a Config) -> Removals<'a> {
+    let mut removals = Removals::default();
+    for (old, new) in [(&old.globals, &new.globals), (&old.statics, &new.statics)] {
+        if old != new {
+            removals.stanzas.push((None, set(script, old, new, None)));
+        }
+    }
+    if old.interfaces == new.interfaces && old.ospf == new.ospf {
+        return removals;
+    }
+    // FRR takes `network` statements or areas on interfaces, never both, so here the old must go before the new comes.
+    let ((old_networks, old_areas), (new_networks, new_areas)) = (old.ospf_styles(), new.ospf_styles());
+    let networks_first = old_networks && new_areas;
+    if let Some(ospf) = old.ospf[Family::V4].as_ref().filter(|_| networks_first) {
+        script.stanza("router ospf", |script| ospf.all(Setting::Network).for_each(|line| script.unset("", line)));
+    }
+    for (name, old, new) in differences(&old.interfaces, &new.interfaces) {
+        let header = format!("interface {name}");
+        script.stanza(header.clone(), |script| {
+            let early = (old_areas && new_networks).then_some(Setting::Area);
+            removals.stanzas.push((Some(header), set(script, old.unwrap_or(&EMPTY), new.unwrap_or(&EMPTY), early)));
+        });
+    }
+    for family in Family::ALL.into_iter().filter(|family| old.ospf[*family] != new.ospf[*family]) {
+        let Some(new) = &new.ospf[family] else {
+            removals.processes.push(family);
+            continue;
+        };
+        script.stanza(ospf_header(family), |script| {
+            if old.ospf[family].is_none() {
+                script.create();
+            }
+            let mut unset = set(script, old.ospf[family].as_deref().unwrap_or(&EMPTY), new, None);
+            unset.retain(|line| !(networks_first && line.setting() == Setting::Network));
+            removals.stanzas.push((Some(ospf_header(family).to_owned()), unset));
+        });
+    }
+    removals
+}
+
+/// Writes a block's new statements and the removal of the `early` setting, and returns the other removals.
+fn set<'a>(script: &mut Script, old: &'a Block, new: &'a Block, early: Option<Setting>) -> Vec<&'a Statement> {
+    let changes = old.changes_to(new);
+    // An interface that comes up is something new, although the line that does it begins with `no`.
+    let (now, later): (Vec<_>, Vec<_>) = changes
+        .unset
+        .into_iter()
+        .partition(|line| Some(line.setting()) == early || line.setting() == Setting::Shutdown);
+    changes.clear.iter().for_each(|line| script.unset("", line));
+    script.set_all("", changes.set);
+    now.iter().for_each(|line| script.unset("", line));
+    later
+}
+
+impl Removals<'_> {
+    pub fn write(self, script: &mut Script) {
+        for (header, lines) in self.stanzas.into_iter().rev() {
+            let body = |script: &mut Script| lines.iter().rev().for_each(|line| script.unset("", line));
+            match header {
+                Some(header) => script.stanza(header, body),
+                None => body(script),
+            }
+        }
+        self.processes.into_iter().for_each(|family| script.line(&["no ", ospf_header(family)]));
+    }
+}

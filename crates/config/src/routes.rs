@@ -1,0 +1,131 @@
+//! The file that says what outside neighbours announce.
+
+use std::collections::HashMap;
+use std::net::IpAddr;
+use std::sync::Arc;
+
+use hitless_model::{Announcement, Asn, Community, Error, Origin, Place, Source};
+use ipnet::IpNet;
+use serde::Deserialize;
+use toml::Spanned;
+
+/// The newest version of the format that we read.
+const VERSION: u32 = 1;
+const SHAPE: &str = "each [[route]] has `neighbor` and `prefixes`, and may have `as_path`, `med`, `communities`, `origin`, `next_hop` and `local_pref`";
+
+#[derive(Deserialize)]
+struct Versioned {
+    version: Option<Spanned<u32>>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Routes {
+    version: Option<Spanned<u32>>,
+    #[serde(default)]
+    route: Vec<Route>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Route {
+    neighbor: Spanned<IpAddr>,
+    prefixes: Vec<Spanned<String>>,
+    #[serde(default)]
+    as_path: Vec<Asn>,
+    med: Option<u32>,
+    #[serde(default)]
+    communities: Vec<Community>,
+    #[serde(default)]
+    origin: Origin,
+    next_hop: Option<Spanned<IpAddr>>,
+    local_pref: Option<u32>,
+}
+
+/// A file's name and where its lines start.
+struct Lines {
+    file: Arc<str>,
+    starts: Vec<usize>,
+}
+
+impl Lines {
+    fn place(&self, offset: usize) -> Place {
+        Place::new(self.file.clone(), self.starts.partition_point(|start| *start <= offset) as u32 + 1)
+    }
+
+    fn error<T>(&self, at: &Spanned<T>, message: String, help: impl Into<String>) -> Error {
+        Error::new("bad-routes", message, help).at(self.place(at.span().start))
+    }
+
+    fn check_version(&self, version: Option<Spanned<u32>>) -> Result<(), Error> {
+        let Some(version) = version.filter(|version| *version.get_ref() != VERSION) else { return Ok(()) };
+        let message = format!("the file is of version {}, and this release reads version {VERSION}", version.get_ref());
+        Err(self.error(&version, message, "use a newer release of Hitless"))
+    }
+}
+
+/// Reads a routes file, which is named `file` in messages. `docs/routes.md` describes the format.
+pub fn parse_routes(file: &str, text: &str) -> Result<Vec<Announcement>, Error> {
+    let lines = Lines { file: file.into(), starts: text.match_indices('\n').map(|(at, _)| at + 1).collect() };
+    let routes: Routes = toml::from_str(text).or_else(|error| {
+        // What we cannot read may be something that a newer version added.
+        lines.check_version(toml::from_str::<Versioned>(text).ok().and_then(|file| file.version))?;
+        let place = error.span().map_or_else(|| Place::new(file, 0), |span| lines.place(span.start));
+        Err(Error::new("bad-routes", error.message().trim().replace(char::is_control, " "), SHAPE).at(place))
+    })?;
+    lines.check_version(routes.version)?;
+    let mut announced = HashMap::new();
+    routes.route.into_iter().map(|route| announcement(route, &lines, &mut announced)).collect()
+}
+
+fn announcement(
+    mut route: Route,
+    lines: &Lines,
+    announced: &mut HashMap<(IpAddr, IpNet), usize>,
+) -> Result<Announcement, Error> {
+    let neighbor = *route.neighbor.get_ref();
+    if route.prefixes.is_empty() {
+        return Err(lines.error(
+            &route.neighbor,
+            "this route has no prefix".to_owned(),
+            "list one, or remove the route",
+        ));
+    }
+    let mut prefixes = Vec::with_capacity(route.prefixes.len());
+    for text in &route.prefixes {
+        let malformed = |_| {
+            lines.error(
+                text,
+                format!("{:?} is not a prefix", text.get_ref()),
+                "write it like 203.0.113.0/24 or 2001:db8::/32",
+            )
+        };
+        let prefix: IpNet = text.get_ref().parse().map_err(malformed)?;
+        if prefix != prefix.trunc() {
+            return Err(lines.error(text, format!("{prefix} has host bits"), format!("write {}", prefix.trunc())));
+        }
+        if let Some(first) = announced.insert((neighbor, prefix), text.span().start) {
+            let message = format!("{neighbor} already announces {prefix} on line {}", lines.place(first).line);
+            return Err(lines.error(text, message, "a neighbour has one route for a prefix: remove one of the two"));
+        }
+        if let Some(next_hop) = route.next_hop.as_ref().filter(|hop| hop.get_ref().is_ipv4() != prefix.addr().is_ipv4())
+        {
+            let message = format!("the next hop {} is not of the family of {prefix}", next_hop.get_ref());
+            return Err(lines.error(next_hop, message, "write one [[route]] for each family"));
+        }
+        prefixes.push(prefix);
+    }
+    route.communities.sort_unstable();
+    route.communities.dedup();
+    Ok(Announcement {
+        neighbor,
+        prefixes,
+        as_path: route.as_path,
+        med: route.med,
+        communities: route.communities,
+        origin: route.origin,
+        next_hop: route.next_hop.map(Spanned::into_inner),
+        local_pref: route.local_pref,
+        source: Source(Some(lines.place(route.neighbor.span().start))),
+    })
+}

@@ -1,0 +1,77 @@
+//! Keeps passwords and keys out of plans and messages, and finds them again.
+
+use hitless_model::{Command, Error, Place, When};
+
+use crate::Snapshot;
+use crate::origin::Origin;
+
+/// What stands in place of a secret.
+pub(crate) const HIDDEN: &str = "<secret>";
+
+/// Where the secret begins in a line with single spaces, if it looks as if it had one.
+pub(crate) fn secret_start(text: &str) -> Option<usize> {
+    const PARTS: [&str; 6] = ["password", "passwd", "passphrase", "secret", "token", "psk"];
+    const WORDS: [&str; 8] = ["key", "key-string", "md5", "auth", "priv", "clear", "string", "authentication"];
+    let snmp = text.starts_with("snmp") || text.starts_with("smux");
+    let mut end = 0;
+    for word in text.split(' ') {
+        end += word.len() + 1;
+        let (word, rest) = (word.to_ascii_lowercase(), text.get(end..)?);
+        let names_a_chain = word == "key" && (rest.starts_with("chain ") || (end == 4 && rest.parse::<u32>().is_ok()));
+        // FRR takes `pas` for `password`.
+        let hints = PARTS.iter().any(|part| word.contains(part))
+            || (word.len() >= 3 && "password".starts_with(&word))
+            || WORDS.contains(&word.as_str())
+            || word.ends_with("-key")
+            || (snmp && matches!(word.as_str(), "community" | "host" | "user" | "peer"));
+        if hints && !names_a_chain {
+            return Some(end);
+        }
+    }
+    None
+}
+
+/// A line with single spaces as it may be shown.
+pub(crate) fn redact(text: &str) -> String {
+    secret_start(text).map_or_else(|| text.to_owned(), |start| format!("{}{HIDDEN}", &text[..start]))
+}
+
+/// The two folders of a change, which hold the secrets that its commands refer to.
+#[derive(Clone, Copy, Debug)]
+pub struct Secrets<'a> {
+    /// The network as it is.
+    pub before: &'a Snapshot,
+    /// The network as it is to be.
+    pub after: &'a Snapshot,
+}
+
+impl Secrets<'_> {
+    /// The line as it is typed on the router, secret included.
+    pub fn reveal(&self, command: &Command) -> Result<String, Error> {
+        match command {
+            Command::Secret { text, folder, file, line } => self.find(text, *folder, file, *line).map(|(text, _)| text),
+            _ => Ok(command.text().to_owned()),
+        }
+    }
+
+    /// The line with its secret, and where that is. If the line has moved, the file must have only one like it.
+    pub(crate) fn find(&self, text: &str, folder: When, file: &str, line: u32) -> Result<(String, Origin), Error> {
+        let snapshot = if folder == When::After { self.after } else { self.before };
+        let bare = |text: &str| text.trim_start().trim_start_matches("no ").to_owned();
+        let device = snapshot.devices.iter().find(|device| device.files().iter().any(|known| known.name == file));
+        let mut alike = device.map(|device| device.config().secrets()).unwrap_or_default();
+        alike.retain(|(subject, known)| {
+            known.origin.file_name() == Some(file) && bare(&known.shown(subject)) == bare(text)
+        });
+        let found = alike.iter().find(|(_, known)| known.origin.line == line || alike.len() == 1);
+        let revealed = found.and_then(|(_, known)| {
+            Some((format!("{}{}", text.strip_suffix(HIDDEN)?, &known.text[known.secret?..]), known.origin.clone()))
+        });
+        revealed.ok_or_else(|| {
+            let message = format!("the secret of `{}` is not on this line", text.trim().escape_debug());
+            let place = Place::new(snapshot.root.join(file).to_string_lossy().escape_debug().to_string(), line);
+            Error::new("missing-secret", message, "use the folders that the plan was made from, or plan again")
+                .at(place)
+        })
+    }
+}

@@ -1,0 +1,160 @@
+//! A folder of configurations.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use hitless_model::{Error, Network, Place, When};
+use rayon::prelude::*;
+
+use crate::origin::File;
+use crate::{Device, dialect, frr, read_text};
+
+/// The configurations of a network at one time.
+#[derive(Clone, Debug)]
+pub struct Snapshot {
+    /// The routers, in order of name. No two have the same name.
+    pub devices: Vec<Device>,
+    /// The folder, as it was given.
+    pub root: PathBuf,
+}
+
+impl Snapshot {
+    /// Reads a folder that has a file for each router, or a folder for each router with a file for each daemon.
+    pub fn read(dir: &Path) -> Result<Self, Error> {
+        let read = |(name, is_folder): &(String, bool)| {
+            let mut names = vec![name.clone()];
+            if *is_folder {
+                let inside = list(&dir.join(name))?.into_iter().filter(|(_, is_folder)| !is_folder);
+                names = inside.map(|(file, _)| format!("{name}/{file}")).collect();
+            }
+            let texts = names.iter().map(|name| read_text(&dir.join(name))).collect::<Result<Vec<_>, _>>()?;
+            device(dir, names.iter().zip(&texts).map(|(name, text)| (name.as_str(), text.as_str())).collect())
+        };
+        Self::new(dir, list(dir)?.par_iter().map(read).collect())
+    }
+
+    /// Reads files that are in memory, each with its name. Those named `router/daemon.conf` make one router.
+    pub fn from_texts(texts: &[(&str, &str)]) -> Result<Self, Error> {
+        let mut routers: BTreeMap<&str, Vec<(&str, &str)>> = BTreeMap::new();
+        for &(name, text) in texts {
+            routers.entry(name.rsplit_once('/').map_or(name, |(folder, _)| folder)).or_default().push((name, text));
+        }
+        let root = Path::new("");
+        Self::new(root, routers.into_values().map(|files| device(root, files)).collect())
+    }
+
+    fn new(root: &Path, devices: Vec<Result<Option<Device>, Error>>) -> Result<Self, Error> {
+        let mut devices: Vec<Device> = devices.into_iter().filter_map(Result::transpose).collect::<Result<_, _>>()?;
+        devices.sort_by(|one, other| one.name().cmp(other.name()));
+        if let Some([first, second]) = devices.windows(2).find(|pair| pair[0].name() == pair[1].name()) {
+            let message = format!("two routers are named {}: this one and {}", first.name(), first.place());
+            let help = "give each its own `hostname`, or move the spare file out of the folder";
+            return Err(Error::new("duplicate-router", message, help).at(second.place()));
+        }
+        if devices.is_empty() {
+            let error = Error::new("empty-folder", "the folder holds no configuration", LAYOUT);
+            return Err(error.at(Place::new(root.to_string_lossy(), 0)));
+        }
+        Ok(Self { devices, root: root.to_owned() })
+    }
+
+    /// Says which of a change's two folders this is, so that commands can refer to its secrets. It is
+    /// [`When::Before`] until then. The mark holds for every copy of the snapshot and every device made from it.
+    pub fn mark(&mut self, folder: When) {
+        self.devices.iter().flat_map(Device::files).for_each(|file| file.mark(folder));
+    }
+
+    /// The router of this name.
+    pub fn device(&self, name: &str) -> Option<&Device> {
+        self.devices.binary_search_by(|device| device.name().cmp(name)).ok().map(|at| &self.devices[at])
+    }
+
+    /// The network in the neutral model, with the routers in the order of [`Snapshot::devices`].
+    pub fn network(&self) -> Network {
+        Network { routers: self.devices.par_iter().with_min_len(32).map(Device::router).collect() }
+    }
+
+    /// A digest of what is configured. The order of lines, comments, spelled-out defaults and the values of secrets do
+    /// not count.
+    pub fn fingerprint(&self) -> String {
+        let digests: Vec<_> =
+            self.devices.par_iter().with_min_len(32).map(|device| *device.digest().as_bytes()).collect();
+        blake3::hash(digests.as_flattened()).to_hex().to_string()
+    }
+}
+
+const LAYOUT: &str =
+    "give a folder with one file for each router, or one folder for each router with a file for each daemon";
+
+/// The names in a folder that may be configurations, in order, and whether each is a folder.
+fn list(dir: &Path) -> Result<Vec<(String, bool)>, Error> {
+    let unreadable = |cause: std::io::Error| {
+        let (code, message) = match cause.kind() {
+            std::io::ErrorKind::NotFound => ("missing-folder", "there is no such folder".to_owned()),
+            std::io::ErrorKind::NotADirectory => ("missing-folder", "this is a file, not a folder".to_owned()),
+            _ => ("unreadable-folder", format!("cannot read the folder: {cause}")),
+        };
+        Error::new(code, message, LAYOUT).at(Place::new(dir.to_string_lossy(), 0))
+    };
+    let mut names = Vec::new();
+    for entry in std::fs::read_dir(dir).map_err(unreadable)? {
+        let entry = entry.map_err(unreadable)?;
+        let name = entry.file_name().to_string_lossy().into_owned();
+        let mut kind = entry.file_type().map_err(unreadable)?;
+        if kind.is_symlink() {
+            kind = std::fs::metadata(entry.path()).map_or(kind, |target| target.file_type());
+        }
+        // A link that leads nowhere stays, so that reading it says so. A pipe or a device would never end.
+        if !is_skipped(&name) && (kind.is_dir() || kind.is_file() || kind.is_symlink()) {
+            names.push((name, kind.is_dir()));
+        }
+    }
+    names.sort_unstable();
+    Ok(names)
+}
+
+fn is_skipped(name: &str) -> bool {
+    const NAMES: [&str; 5] = ["vtysh.conf", "daemons", "daemons.conf", "support_bundle_commands.conf", "thumbs.db"];
+    const ENDINGS: [&str; 7] = ["~", ".sav", ".bak", ".orig", ".md", ".toml", ".json"];
+    let name = name.to_lowercase();
+    name.starts_with('.')
+        || name.starts_with("readme")
+        || NAMES.contains(&name.as_str())
+        || ENDINGS.iter().any(|end| name.ends_with(end))
+}
+
+/// The router that these files configure, if there are any.
+fn device(root: &Path, mut texts: Vec<(&str, &str)>) -> Result<Option<Device>, Error> {
+    // The daemons read their own files only if there is no integrated one.
+    if let Some(integrated) = texts.iter().find(|(name, text)| name.ends_with("/frr.conf") && has_statements(text)) {
+        texts = vec![*integrated];
+    }
+    // zebra starts first.
+    texts.sort_by_key(|(name, _)| !name.ends_with("zebra.conf"));
+    let Some(&(first, _)) = texts.first() else { return Ok(None) };
+    let files: Vec<(Arc<File>, &str)> =
+        texts.iter().map(|(name, text)| (File::new(&root.join(name).to_string_lossy(), name), *text)).collect();
+    for (file, text) in &files {
+        if let Some((dialect, line)) = dialect::foreign(text) {
+            let message = format!("this looks like {dialect}, and only FRR configurations can be read");
+            let help = "move the file out of the folder; its router then counts as an outside neighbour";
+            return Err(Error::new("other-dialect", message, help).at(Place::new(file.path.clone(), line)));
+        }
+    }
+    let fallback = match first.rsplit_once('/') {
+        Some((folder, _)) => folder,
+        None => {
+            [".conf", ".cfg", ".frr", ".txt", ".config"].iter().find_map(|end| first.strip_suffix(end)).unwrap_or(first)
+        }
+    };
+    let fallback = fallback.replace(|c: char| c.is_whitespace() || c.is_control(), "-");
+    let (config, rejected) = frr::read(&fallback, &files)?;
+    Ok(Some(Device::new(config, files.into_iter().map(|(file, _)| file).collect(), rejected)))
+}
+
+/// Whether a file has more than the few lines that a fresh installation leaves in `frr.conf`.
+fn has_statements(text: &str) -> bool {
+    text.lines()
+        .any(|line| ["interface ", "router ", "ip route ", "ipv6 route "].iter().any(|start| line.starts_with(start)))
+}

@@ -1,0 +1,53 @@
+//! Decodes the files that users give us.
+
+use std::io::Read;
+use std::path::Path;
+
+use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use hitless_model::{Error, Place};
+
+/// The largest file that is read, in bytes.
+pub const MAX_FILE_SIZE: u64 = 64 << 20;
+
+/// Reads a text file in UTF-8, UTF-16 or Windows-1252, with any line endings. The result has `\n` alone.
+pub fn read_text(path: &Path) -> Result<String, Error> {
+    let error =
+        |code, message: String, help: &str| Error::new(code, message, help).at(Place::new(path.to_string_lossy(), 0));
+    let unreadable = |cause: std::io::Error| {
+        error("unreadable-file", format!("cannot read the file: {cause}"), "check the path and its permissions")
+    };
+    let too_large = || {
+        error(
+            "file-too-large",
+            format!("the file is larger than {} MiB", MAX_FILE_SIZE >> 20),
+            "check that it is the right file",
+        )
+    };
+    let file = std::fs::File::open(path).map_err(unreadable)?;
+    let size = file.metadata().map_err(unreadable)?.len();
+    if size > MAX_FILE_SIZE {
+        return Err(too_large());
+    }
+    let mut bytes = Vec::with_capacity(size as usize + 1);
+    if file.take(MAX_FILE_SIZE + 1).read_to_end(&mut bytes).map_err(unreadable)? as u64 > MAX_FILE_SIZE {
+        return Err(too_large());
+    }
+    let text = decode(bytes);
+    if text.contains('\0') {
+        return Err(error("not-text", "the file is not text".to_owned(), "move it out of the folder, or unpack it"));
+    }
+    Ok(if text.contains('\r') { text.replace("\r\n", "\n").replace('\r', "\n") } else { text })
+}
+
+fn decode(bytes: Vec<u8>) -> String {
+    let encoding = match (Encoding::for_bom(&bytes), &bytes[..]) {
+        (Some((encoding, _)), _) => encoding,
+        (None, [1..=127, 0, 1..=127, 0, ..]) => UTF_16LE,
+        (None, [0, 1..=127, 0, 1..=127, ..]) => UTF_16BE,
+        _ => {
+            return String::from_utf8(bytes)
+                .unwrap_or_else(|error| WINDOWS_1252.decode(error.as_bytes()).0.into_owned());
+        }
+    };
+    encoding.decode(&bytes).0.into_owned()
+}
