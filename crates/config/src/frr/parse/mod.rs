@@ -13,7 +13,8 @@ use hitless_model::Family;
 use smallvec::SmallVec;
 
 use super::config::{Config, ObjectId};
-use super::grammar::{Grammar, Matched, Mismatch, Token};
+use super::grammar::top::TOP;
+use super::grammar::{Arg, Class, Grammar, Matched, Mismatch, Token};
 use super::speaker::PeerId;
 use super::statement::Statement;
 use crate::origin::Origin;
@@ -136,7 +137,11 @@ impl Attempt<'_> {
                 self.best = mismatch;
             }
         };
-        self.line.matching(grammar).map_err(remember).ok()
+        let matched = self.line.matching(grammar).map_err(remember).ok()?;
+        // Our rules for what we do not model are wider than FRR's, and must not swallow a line of the top level.
+        let abbreviated = matches!(matched.steps[0].1, Arg::Keyword(keyword) if keyword != self.line.words[0]);
+        let is_loose = abbreviated && matched.form.rule.class != Class::Modelled && !std::ptr::eq(grammar, &*TOP);
+        (!is_loose || self.line.matching(&TOP).is_err()).then_some(matched)
     }
 }
 
