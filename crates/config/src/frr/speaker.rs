@@ -58,11 +58,10 @@ impl Peer {
         self.block.get(Setting::RemoteAs)
     }
 
-    /// Sets the remote AS. A neighbour that becomes external stops being a client.
+    /// Sets the remote AS, and drops the options that are not for that kind of neighbour.
     pub fn set_remote_as(&mut self, statement: Arc<Statement>, own: Asn) {
-        if !is_internal(&statement, own) {
-            self.block.retain(|known| known.setting() != Setting::Client);
-        }
+        let internal = is_internal(&statement, own);
+        self.block.retain(|known| suits(known, internal));
         self.block.put(statement);
     }
 
@@ -85,6 +84,15 @@ impl Peer {
 /// Whether a `remote-as` names our own AS.
 pub fn is_internal(remote_as: &Statement, own: Asn) -> bool {
     remote_as.has("internal") || remote_as.number() == Some(own)
+}
+
+/// Whether FRR takes an option for an internal neighbour, or for an external one.
+pub fn suits(option: &Statement, internal: bool) -> bool {
+    match option.setting() {
+        Setting::Client => internal,
+        Setting::AsOverride | Setting::RemovePrivateAs => !internal,
+        _ => true,
+    }
 }
 
 /// A neighbour together with what it inherits.

@@ -73,7 +73,7 @@ pub(super) static PROCESS_RULES: &[Rule] = &[
     harmless("bgp conditional-advertisement timer^ U32"),
     harmless("timers bgp^ (0-65535) (0-65535)"),
     harmless("update-delay^ U32 [U32]"),
-    harmless("coalesce-time^ U32"),
+    harmless("coalesce-time U32"),
     harmless("<read-quanta|write-quanta>; U32"),
 ];
 

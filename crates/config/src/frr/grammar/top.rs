@@ -37,7 +37,7 @@ pub(super) static RULES: &[Rule] = &[
     model(Version, "frr version REST"),
     model(Defaults, "frr defaults <traditional|datacenter>"),
     model(Ignored, "<Building configuration...|Current configuration:|configure [terminal]>"),
-    model(RouterId, "[ip] router-id^ IP4"),
+    model(RouterId, "[ip] router-id IP4"),
     model(ResolveViaDefault, "ip nht resolve-via-default"),
     model(ResolveViaDefault6, "ipv6 nht resolve-via-default"),
     model(Static, "ip route NET4 <IP4 [LABEL]|blackhole|reject|LABEL>; [tag SEQ [(1-255)]|(1-255) [tag SEQ]]"),

@@ -70,7 +70,7 @@ pub fn interface(config: &Config, name: &str, block: &Block, addresses: &[IpNet]
         Some(OspfInterface {
             address,
             area,
-            cost: configured.unwrap_or(if loopback { 0 } else { derived }),
+            cost: configured.unwrap_or(if loopback && family == Family::V4 { 0 } else { derived }),
             cost_assumed: configured.is_none() && speed.is_none() && !loopback,
             passive: of(Passive, Passive6).map_or(process.has(PassiveDefault), |passive| !passive.negated),
             point_to_point: of(LinkType, LinkType6).is_some_and(|kind| kind.has("point-to-point")),

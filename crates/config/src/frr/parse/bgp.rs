@@ -7,7 +7,7 @@ use hitless_model::Family;
 use super::{Attempt, Line, Mode, Outcome, Parser, Problem, Touched};
 use crate::frr::grammar::bgp::{FAMILY, PEER, PROCESS};
 use crate::frr::grammar::{Arg, Class, Matched, Overwrite, Setting};
-use crate::frr::speaker::{Peer, PeerId, Speaker, is_internal, new_peer};
+use crate::frr::speaker::{Peer, PeerId, Speaker, is_internal, new_peer, suits};
 use crate::frr::statement::Statement;
 
 impl Parser {
@@ -164,17 +164,18 @@ impl Speaker {
                     self.known(id)?.block.apply(statement.respelled(&PEER, &format!("send-community {kind}")))?;
                 }
             }
-            (Setting::Client, false) if self.is_external(id) => {
-                return Err("only an iBGP neighbour can be a client".into());
+            (_, false) if self.is_internal(id).is_some_and(|internal| !suits(&statement, internal)) => {
+                let kind = if statement.setting() == Setting::Client { "iBGP" } else { "eBGP" };
+                return Err(Problem::Refused(format!("it is only for {kind} neighbours")));
             }
             _ => self.known(id)?.block.apply(statement)?,
         }
         Ok(())
     }
 
-    fn is_external(&self, id: &PeerId) -> bool {
+    fn is_internal(&self, id: &PeerId) -> Option<bool> {
         let remote_as = self.peers.get(id).and_then(|peer| self.effective(peer).get(Setting::RemoteAs));
-        remote_as.is_some_and(|remote_as| !is_internal(remote_as, self.asn))
+        remote_as.map(|remote_as| is_internal(remote_as, self.asn))
     }
 
     fn known(&mut self, id: &PeerId) -> Result<&mut Peer, Problem> {

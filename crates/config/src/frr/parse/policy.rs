@@ -21,7 +21,11 @@ impl Parser {
                 let head = Arc::new(head);
                 let map = Arc::make_mut(self.config.objects_mut().entry(id.clone()).or_default());
                 let fresh = || Entry { head: head.clone(), block: Block::at(line.origin.clone()) };
-                map.entries.entry(sequence).or_insert_with(fresh).head = head.clone();
+                let entry = map.entries.entry(sequence).or_insert_with(fresh);
+                if head.has("deny") && entry.block.has(Setting::OnMatch) {
+                    return Err("an entry that goes on to another cannot deny".into());
+                }
+                entry.head = head;
                 self.enter(Mode::Clause(id.clone(), sequence), line);
             }
             (Some(&Arg::Number(sequence)), true) => self.shrink(&id, |map| drop(map.entries.remove(&sequence))),
@@ -65,6 +69,9 @@ impl Parser {
     pub(super) fn put_in_clause(&mut self, id: &ObjectId, sequence: u32, statement: Statement) -> Outcome {
         let map = self.config.objects_mut().get_mut(id).map(Arc::make_mut);
         if let Some(entry) = map.and_then(|map| map.entries.get_mut(&sequence)) {
+            if statement.setting() == Setting::OnMatch && !statement.negated && entry.head.has("deny") {
+                return Err("an entry that denies cannot go on to another".into());
+            }
             entry.block.apply(statement)?;
         }
         Ok(Touched::Object(id.clone()))

@@ -47,8 +47,8 @@ impl Parser {
             _ => {
                 let modelled = matched.form.rule.class == Class::Modelled;
                 let statement = match line.statement(matched) {
-                    id if id.setting() == Setting::RouterId && !id.has("ip") && !id.negated => {
-                        id.respelled(&TOP, &format!("ip {}", id.text))
+                    id if id.setting() == Setting::RouterId && id.has("ip") && !id.negated => {
+                        id.respelled(&TOP, id.text.trim_start_matches("ip "))
                     }
                     other => other,
                 };

@@ -10,7 +10,7 @@ use super::{Purpose, Script, opaque};
 use crate::frr::block::Changes;
 use crate::frr::config::{Config, differences};
 use crate::frr::grammar::Setting;
-use crate::frr::speaker::{Peer, PeerId, Speaker, new_peer};
+use crate::frr::speaker::{Peer, PeerId, Speaker, new_peer, suits};
 use crate::frr::statement::Statement;
 use crate::origin::Origin;
 
@@ -51,14 +51,15 @@ fn speaker(script: &mut Script, old: &Speaker, new: &Speaker) {
     let (groups, neighbors, gone) = plan(script, old, new);
     // `bgp default shutdown` makes a new neighbour start shut down, so that it is never up without its settings.
     let mut holding = old.block.has(Setting::DefaultShutdown);
-    let hold = script.purpose == Purpose::Commands && neighbors.iter().any(PeerChange::needs_holding);
+    let is_unready = |peer: &PeerChange<'_>| peer.is_new && (peer.takes_more_lines() || !groups.is_empty());
+    let hold = script.purpose == Purpose::Commands && neighbors.iter().any(is_unready);
     if hold && !holding {
         script.line(&["bgp default shutdown"]);
         holding = true;
     }
     let mut late = Vec::new();
-    peers(script, &groups, false, &mut late);
-    peers(script, &neighbors, holding, &mut late);
+    let changed: Vec<_> = groups.into_iter().chain(neighbors).collect();
+    peers(script, &changed, holding, &mut late);
     match (holding, new.block.has(Setting::DefaultShutdown)) {
         (true, false) => script.line(&["no bgp default shutdown"]),
         (false, true) => script.line(&["bgp default shutdown"]),
@@ -110,9 +111,8 @@ struct PeerChange<'a> {
 }
 
 impl PeerChange<'_> {
-    fn needs_holding(&self) -> bool {
-        let joins_later = self.defining.len() > 1;
-        self.is_new && (joins_later || *self.defined != *self.target)
+    fn takes_more_lines(&self) -> bool {
+        self.defining.len() > 1 || *self.defined != *self.target
     }
 }
 
@@ -137,7 +137,11 @@ fn plan<'a>(script: &mut Script, old: &'a Speaker, new: &'a Speaker) -> Plan<'a>
             continue;
         };
         let mut current = known.map(|peer| after_its_group(peer, old, new));
-        if let Some(peer) = current.take_if(|peer| !can_become(peer, target, new)) {
+        // Once a neighbour is internal, FRR refuses to take off the options of an external one.
+        let is_stuck = |peer: &Arc<Peer>| {
+            new.effective(target).is_internal(new.asn) && !peer.block.iter().all(|option| suits(option, true))
+        };
+        if let Some(peer) = current.take_if(|peer| !can_become(peer, target, new) || known.is_some_and(is_stuck)) {
             delete(script, id, &peer);
             remade.insert(id);
         }
@@ -229,7 +233,9 @@ fn peers<'a>(
         match shutdown {
             Some(line) if alone => late.push((&peer.subject, Some(line))),
             Some(line) => script.set(&peer.subject, line),
-            None if is.is_none() && (was.is_some() || (peer.is_new && holding)) => late.push((&peer.subject, None)),
+            None if is.is_none() && (was.is_some() || (peer.is_new && holding && !peer.target.is_group)) => {
+                late.push((&peer.subject, None))
+            }
             None => {}
         }
         others.iter().for_each(|line| script.line(&[&peer.subject, line]));

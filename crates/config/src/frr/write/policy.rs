@@ -1,11 +1,13 @@
 //! Route maps and lists.
 
+use std::borrow::Cow;
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::Arc;
 
 use super::Script;
 use crate::frr::block::Block;
 use crate::frr::config::{Config, Object, ObjectId, ObjectKind, differences};
+use crate::frr::grammar::Setting;
 
 /// Writes the objects that are new or changed, each after those that it uses.
 pub fn define(script: &mut Script, old: &Config, new: &Config) {
@@ -62,6 +64,14 @@ fn route_map(script: &mut Script, id: &ObjectId, old: Option<&Object>, new: &Obj
     let (no_entries, empty) = (BTreeMap::new(), Block::default());
     let changed: Vec<_> = differences(old.map_or(&no_entries, |old| &old.entries), &new.entries).collect();
     for (sequence, old, new) in changed.iter().filter_map(|(sequence, old, new)| Some((sequence, old, (*new)?))) {
+        let mut old = old.map(Cow::Borrowed);
+        // FRR lets only an entry that permits go on to another.
+        if let Some(old) = old.as_mut().filter(|old| new.head.has("deny") && old.block.has(Setting::OnMatch)) {
+            let header = format!("{id} {} {sequence}", old.head.text);
+            script.stanza(header, |script| old.block.all(Setting::OnMatch).for_each(|line| script.unset("", line)));
+            old.to_mut().block.retain(|line| line.setting() != Setting::OnMatch);
+        }
+        let old = old.as_deref();
         script.stanza(format!("{id} {} {sequence}", new.head.text), |script| {
             if old.is_none_or(|old| old.head != new.head) {
                 script.create();
