@@ -11,8 +11,8 @@ use crate::parts::Part;
 use crate::sat::{Answer, Limit};
 use crate::windows::Windows;
 
-/// The questions to the solver that the search for a minimum may ask once it has a minimal conflict.
-const QUESTIONS: usize = 400;
+/// What the search for a minimum may spend once it has a minimal conflict, in questions times the size of the model.
+const EFFORT: usize = 1_000_000;
 /// The branches that each search for a hitting set may take.
 const BRANCHES: usize = 100_000;
 
@@ -32,7 +32,8 @@ pub(crate) fn diagnose(part: &Part, is_proved: bool, limit: Limit) -> Diagnosis 
     let model = Model::new(part, &|_| None);
     let mut kept: Vec<Guard> =
         model.open_guards().into_iter().filter(|guard| matches!(guard, Guard::Rule(_))).collect();
-    let mut oracle = Oracle { model: &model, order: Order::new(&model), encoding: None, limit, questions: 0 };
+    let mut oracle =
+        Oracle { model: &model, order: Some(Order::new(&model)), encoding: None, limit, questions: usize::MAX };
     match oracle.ask(&kept) {
         Reply::Conflict(core) => {
             let minimal = oracle.minimal(core);
@@ -58,24 +59,30 @@ enum Reply {
 /// Says whether a set of guards can be kept in any number of rounds.
 struct Oracle<'a> {
     model: &'a Model,
-    order: Order<'a>,
+    /// Dropped once it has given up on a question, if there is the encoding to ask instead.
+    order: Option<Order<'a>>,
     /// Ample rounds, encoded when the order alone first leaves a question open.
     encoding: Option<Encoding<'a>>,
     limit: Limit,
+    /// How many more it will answer.
     questions: usize,
 }
 
 impl Oracle<'_> {
     fn ask(&mut self, guards: &[Guard]) -> Reply {
-        self.questions += 1;
+        let Some(questions) = self.questions.checked_sub(1) else { return Reply::Unknown };
+        self.questions = questions;
         let model = self.model;
-        let reply = ask(&mut self.order, guards, self.limit);
+        let reply = self.order.as_mut().map_or(Reply::Unknown, |order| ask(order, guards, self.limit));
         let mut formulas = model.temporal.iter().filter_map(|conjunct| model.guard_of(conjunct.enforced));
         match reply {
             Reply::Conflict(_) => reply,
             Reply::Possible if !formulas.any(|guard| guards.contains(&guard)) => reply,
             _ if model.ample_rounds() > affordable_rounds(model) || self.limit.is_late() => Reply::Unknown,
             _ => {
+                if matches!(reply, Reply::Unknown) {
+                    self.order = None;
+                }
                 let encode = || Encoding::new(model, &Windows::open(model), model.ample_rounds());
                 ask(self.encoding.get_or_insert_with(encode), guards, self.limit)
             }
@@ -120,9 +127,9 @@ impl Oracle<'_> {
     /// A smallest conflict, if there is one with fewer than `size` rules and it is found soon enough. Every conflict
     /// has a rule from each set whose removal makes the rest possible, so the candidates are hitting sets of those.
     fn minimum(&mut self, rules: &[Guard], size: usize) -> Option<Vec<Guard>> {
-        let last_question = self.questions + QUESTIONS;
+        self.questions = EFFORT / (1_000 + self.model.safety.size() + self.model.needs.len());
         let mut corrections: Vec<Vec<Guard>> = Vec::new();
-        while self.questions < last_question {
+        loop {
             let (mut chosen, mut branches) = (Vec::new(), BRANCHES);
             (0..size).find(|&size| hit(&corrections, size, &mut chosen, &mut branches))?;
             chosen.sort_unstable();
@@ -135,7 +142,6 @@ impl Oracle<'_> {
                 }
             }
         }
-        None
     }
 }
 

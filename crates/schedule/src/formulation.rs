@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use crate::model::{Guard, Model};
-use crate::sat::{Answer, Limit, Lit, Sat};
+use crate::sat::{Answer, Branching, Limit, Lit, Sat};
 
 /// A model in a solver.
 pub(crate) trait Formulation {
@@ -27,9 +27,10 @@ pub(crate) struct Controls {
 
 impl Controls {
     pub fn new(model: &Model, sat: &mut Sat) -> Self {
-        let guards: BTreeMap<Guard, Lit> = model.open_guards().into_iter().map(|guard| (guard, sat.fresh())).collect();
+        let guards: BTreeMap<Guard, Lit> =
+            model.open_guards().into_iter().map(|guard| (guard, sat.fresh(Branching::Saved))).collect();
         let sessions = model.sessions.iter().map(|session| {
-            let used = sat.fresh();
+            let used = sat.fresh(Branching::Saved);
             if let Some(guard) = session.forbidden_by {
                 sat.clause([!guards[&guard], !used]);
             }

@@ -79,6 +79,7 @@ impl<'a> Search<'a> {
     pub fn least_rounds(&mut self, from: usize, sessions: usize) -> Least {
         let affordable = self.model.ample_rounds().min(affordable_rounds(&self.model)).max(from);
         let (mut low, mut probe, mut probes) = (from, from, 0);
+        let mut has_asked = false;
         // The windows are seldom far from the truth, and a tight encoding is small, so the search starts low.
         let mut high = loop {
             let is_hasty = self.solutions.is_empty() && probe < affordable;
@@ -90,7 +91,10 @@ impl<'a> Search<'a> {
                 Answer::Unknown => {}
             }
             probes += 1;
-            if self.solutions.is_empty() && (probes == PROBES || answer == Answer::Unknown || probe == affordable) {
+            if self.solutions.is_empty()
+                && (probes == PROBES || answer == Answer::Unknown || probe == affordable)
+                && !std::mem::replace(&mut has_asked, true)
+            {
                 self.solve_unbounded(|_, best| best != NONE);
             }
             if self.floor(usize::MAX) > sessions {

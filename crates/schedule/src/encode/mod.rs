@@ -8,7 +8,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use crate::formulation::{Controls, Formulation};
 use crate::model::{Event, Model};
-use crate::sat::{Answer, Limit, Lit, Sat};
+use crate::sat::{Answer, Branching, Limit, Lit, Sat};
 use crate::windows::Windows;
 
 /// The most literals that an encoding may have, which keeps its solver to a few hundred megabytes.
@@ -44,14 +44,18 @@ impl<'a> Encoding<'a> {
         let size = rounds * size_of_round(model);
         let is_large = size > SHARED / rayon::current_num_threads();
         let turn = is_large.then(|| LARGE.lock().unwrap_or_else(PoisonError::into_inner));
-        let mut sat = Sat::new(size);
+        let mut sat = Sat::new();
         let mut happened = Vec::with_capacity(model.events.len() * (rounds + 1));
         let rounds = rounds as i32;
         for (event, &kind) in model.events.iter().enumerate() {
             let (first, last) = windows.of(event, kind, rounds);
             let mut before = Lit::FALSE;
             for time in 0..=rounds {
-                let now = if (first..last).contains(&time) { sat.fresh() } else { Lit::constant(time >= last) };
+                let now = if (first..last).contains(&time) {
+                    sat.fresh(Branching::False)
+                } else {
+                    Lit::constant(time >= last)
+                };
                 sat.clause([!before, now]);
                 happened.push(now);
                 before = now;
@@ -76,7 +80,7 @@ impl<'a> Encoding<'a> {
 
 impl Formulation for Encoding<'_> {
     fn solve(&mut self, assumptions: &[Lit], limit: Limit) -> Answer {
-        self.sat.solve(assumptions, limit)
+        self.sat.solve(assumptions, limit, None)
     }
 
     fn parts(&mut self) -> (&mut Sat, &Controls) {

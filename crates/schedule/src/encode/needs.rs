@@ -4,7 +4,7 @@ use smallvec::SmallVec;
 
 use super::Encoding;
 use crate::model::{Choice, Direction, Event};
-use crate::sat::Lit;
+use crate::sat::{Branching, Lit};
 
 impl Encoding<'_> {
     pub(super) fn add_needs(&mut self) {
@@ -57,7 +57,7 @@ impl Encoding<'_> {
             [] => Lit::FALSE,
             [only] => only,
             _ => {
-                let any = self.sat.fresh();
+                let any = self.sat.fresh(Branching::Never);
                 self.sat.clause(options.into_iter().chain([!any]));
                 any
             }

@@ -4,7 +4,7 @@ use super::Encoding;
 use crate::Side;
 use crate::model::circuit::Input;
 use crate::model::horn::Symbol;
-use crate::sat::Lit;
+use crate::sat::{Branching, Lit};
 
 impl Encoding<'_> {
     pub(super) fn add_safety(&mut self) {
@@ -43,7 +43,7 @@ impl Encoding<'_> {
             sole = is_alias.then_some(first);
         }
         sole.unwrap_or_else(|| {
-            let head = self.sat.fresh();
+            let head = self.sat.fresh(Branching::Never);
             bodies.for_each(|body| self.sat.clause(literals(body).map(|literal| !literal).chain([head])));
             head
         })

@@ -4,18 +4,28 @@ use super::circuit::{Circuit, Gate};
 use super::graph::Graph;
 use crate::{Destination, Hop, NodeId, Side};
 
-/// The conditions under which a round may have a loop that shares no edge with a loop of the old or new state.
-pub(super) fn new_loops(circuit: &mut Circuit, graph: &Graph) -> Vec<Gate> {
-    if graph.paths.cycles.iter().all(|&gate| gate == Gate::FALSE) {
-        return Vec::new();
+/// The loops that a destination may have.
+pub(super) struct Loops {
+    /// The conditions under which a round may have one that shares no edge with a loop of the old or new state.
+    pub new: Vec<Gate>,
+    /// Whether there are no others.
+    pub are_all_new: bool,
+}
+
+impl Loops {
+    pub fn find(circuit: &mut Circuit, graph: &Graph) -> Self {
+        if graph.paths.cycles.iter().all(|&gate| gate == Gate::FALSE) {
+            return Self { new: Vec::new(), are_all_new: true };
+        }
+        let mut looping = looping_edges(graph.destination, Side::Old);
+        looping.extend(looping_edges(graph.destination, Side::New));
+        if looping.is_empty() {
+            return Self { new: graph.paths.cycles.clone(), are_all_new: true };
+        }
+        looping.sort_unstable();
+        let rest = graph.restricted(circuit, |from, to| looping.binary_search(&(from, to)).is_err());
+        Self { new: rest.cycles, are_all_new: false }
     }
-    let mut looping = looping_edges(graph.destination, Side::Old);
-    looping.extend(looping_edges(graph.destination, Side::New));
-    if looping.is_empty() {
-        return graph.paths.cycles.clone();
-    }
-    looping.sort_unstable();
-    graph.restricted(circuit, |from, to| looping.binary_search(&(from, to)).is_err()).cycles
 }
 
 /// The edges that lie on a loop when every mover is on one side.

@@ -20,7 +20,8 @@ use crate::{Destination, PivotId, Rule, RuleId};
 use circuit::{Circuit, Gate, Input, Operation};
 use graph::Graph;
 use horn::Horn;
-use temporal::Temporal;
+use loops::Loops;
+use temporal::{OnceARound, Temporal};
 
 /// Something that is given a time: a position in [`Model::events`].
 pub(crate) type Event = usize;
@@ -116,6 +117,8 @@ impl Model {
         let mut model = builder.model;
         model.needs.sort_unstable();
         model.needs.dedup();
+        model.temporal.sort_unstable();
+        model.temporal.dedup();
         model.safety = Horn::new(&model.circuit, &builder.violations);
         model
     }
@@ -183,6 +186,10 @@ impl Builder<'_> {
             None => circuit.input(Input::Enforced(guard)),
         };
         let mut graph = Graph::new(circuit, destination, switches);
+        let (loops, avoids_loops) = (Loops::find(circuit, &graph), in_force(circuit, Guard::NoNewLoops(number)));
+        self.violations.extend(loops.new.iter().map(|&cycle| circuit.and(avoids_loops, cycle)));
+        let mut once_a_round =
+            OnceARound::new(loops.are_all_new && (avoids_loops == Gate::TRUE || loops.new.is_empty()));
         let mut sources = exits::Sources::new();
         for (id, rule) in &destination.rules {
             let enforced = in_force(circuit, Guard::Rule(*id));
@@ -196,7 +203,7 @@ impl Builder<'_> {
                         } else {
                             let formula = conjunct.map(&mut |atom| graph.violates(circuit, atom));
                             self.model.temporal.push(Temporal { enforced, formula });
-                            temporal::changes_twice(circuit, &graph, &conjunct)
+                            once_a_round.violated(circuit, &graph, &conjunct)
                         };
                         self.violations.push(circuit.and(enforced, violation));
                     }
@@ -204,9 +211,5 @@ impl Builder<'_> {
             }
         }
         exits::forbid(circuit, &mut graph, &sources, &mut self.violations);
-        let enforced = in_force(circuit, Guard::NoNewLoops(number));
-        for cycle in loops::new_loops(circuit, &graph) {
-            self.violations.push(circuit.and(enforced, cycle));
-        }
     }
 }

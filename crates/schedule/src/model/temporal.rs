@@ -1,14 +1,15 @@
 //! Conjuncts that are not invariants: they are judged at the ends of rounds, which the once-a-round rule makes exact.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use hitless_spec::Formula;
 
 use super::circuit::{Circuit, Gate};
 use super::graph::{Graph, is_steered};
-use crate::{Atom, MoverId, Way};
+use crate::{Atom, Hop, MoverId, NodeId, Way};
 
 /// A formula over the states at the ends of rounds.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Temporal {
     /// Whether its rule is in force.
     pub enforced: Gate,
@@ -16,15 +17,70 @@ pub(crate) struct Temporal {
     pub formula: Formula<Gate>,
 }
 
-/// Whether the formula's sources may see two movers change forwarding in the round (section 4.2 of the paper).
-pub(super) fn changes_twice(circuit: &mut Circuit, graph: &Graph, formula: &Formula<Atom>) -> Gate {
-    let nodes = &graph.destination.nodes;
-    let mut sources = vec![Gate::FALSE; nodes.len()];
-    for atom in formula.atoms() {
-        let (Atom::Reach(node) | Atom::Waypoint(node, _) | Atom::Avoid(node, _) | Atom::Exit(node, _)) = atom;
-        sources[node] = Gate::TRUE;
+/// The once-a-round rule for the formulas of one destination (section 4.2 of the paper).
+pub(super) struct OnceARound {
+    /// Whether no round has a loop.
+    is_loop_free: bool,
+    /// What [`second_changes`] gave, once it has been asked.
+    shared: Option<Option<Vec<Gate>>>,
+}
+
+impl OnceARound {
+    pub fn new(is_loop_free: bool) -> Self {
+        Self { is_loop_free, shared: None }
     }
-    let reached = graph.paths.reached_from(circuit, sources);
+
+    /// Whether the formula's sources may see two movers change forwarding in the round.
+    pub fn violated(&mut self, circuit: &mut Circuit, graph: &Graph, formula: &Formula<Atom>) -> Gate {
+        let source = |atom| {
+            let (Atom::Reach(node) | Atom::Waypoint(node, _) | Atom::Avoid(node, _) | Atom::Exit(node, _)) = atom;
+            node
+        };
+        let sources: Vec<NodeId> = formula.atoms().into_iter().map(source).collect();
+        if let Some(&first) = sources.first()
+            && self.is_loop_free
+            && sources.iter().all(|&source| source == first)
+            && let Some(shared) = self.shared.get_or_insert_with(|| second_changes(circuit, graph))
+        {
+            return shared[first];
+        }
+        changes_twice(circuit, graph, &sources)
+    }
+}
+
+/// [`changes_twice`] for every single source at the cost of one, if there is no multipath and each router has a mover
+/// of its own. A path is then fixed up to the first router that changes, so a second lies beyond that one.
+fn second_changes(circuit: &mut Circuit, graph: &Graph) -> Option<Vec<Gate>> {
+    let nodes = &graph.destination.nodes;
+    let (mut changes, mut movers) = (vec![Gate::FALSE; nodes.len()], BTreeSet::new());
+    for (ways, change) in nodes.iter().zip(&mut changes) {
+        match &ways[..] {
+            _ if ways.iter().any(|way| way.hops.len() > 1) => return None,
+            _ if !is_steered(ways) => {}
+            [first, second] if movers.insert(sole_difference(first, second)?) => {
+                let (first, second) = (graph.applies(circuit, first), graph.applies(circuit, second));
+                *change = circuit.and(first, second);
+            }
+            _ => return None,
+        }
+    }
+    let sees_change = graph.paths.leading_to(circuit, changes.clone());
+    let marks = nodes.iter().zip(changes).map(|(ways, change)| {
+        ways.iter().flat_map(|way| &way.hops).fold(Gate::FALSE, |mark, &hop| match hop {
+            Hop::Node(next) => circuit.or_both(mark, change, sees_change[next]),
+            _ => mark,
+        })
+    });
+    let marks = marks.collect();
+    Some(graph.paths.leading_to(circuit, marks))
+}
+
+/// Whether some sources may see two movers change forwarding in the round.
+fn changes_twice(circuit: &mut Circuit, graph: &Graph, sources: &[NodeId]) -> Gate {
+    let nodes = &graph.destination.nodes;
+    let mut marks = vec![Gate::FALSE; nodes.len()];
+    sources.iter().for_each(|&source| marks[source] = Gate::TRUE);
+    let reached = graph.paths.reached_from(circuit, marks);
     let mut visible = BTreeMap::new();
     for (ways, &reached) in nodes.iter().zip(&reached).filter(|(ways, _)| is_steered(ways)) {
         for (position, first) in ways.iter().enumerate() {

@@ -1,34 +1,33 @@
 //! A model without a number of rounds: the solver chooses only which events precede which.
 //!
-//! Its choice is laid out with every event as early as it can be. A circle of precedences, or a round that is not
-//! safe, becomes a clause, and the solver chooses again. What it refutes is refuted for any number of rounds. Of
-//! temporal formulas it knows only what the first and the last state decide.
+//! Its choice, which has no circle, is laid out with every event as early as it can be. Each round that is not safe
+//! becomes a clause, and the solver chooses again. What it refutes is refuted for any number of rounds. Of temporal
+//! formulas it knows only what the first and the last state decide.
 
 mod hazards;
-mod layout;
+mod precedences;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 use crate::formulation::{Controls, Formulation};
 use crate::model::{Direction, Event, Model};
-use crate::sat::{Answer, Limit, Lit, Sat};
+use crate::sat::{Answer, Branching, Limit, Lit, Sat};
 use hazards::Hazard;
-use layout::Precedence;
+use precedences::{Bundle, Precedence, Precedences};
 
 /// The most times that one question lays out a choice before it is given up.
 const ATTEMPTS: usize = 2_000;
+/// The conflicts that one choice may take. Some refutations are exponential here and easy with a number of rounds.
+const CONFLICTS: u32 = 5_000;
 /// The most literals that may be learnt, which bounds the memory.
 const LARGEST: usize = 1_000_000;
 
 /// A clause that, unless it is excused, asks for one of some options.
 struct Demand {
     excuses: SmallVec<[Lit; 1]>,
-    /// Positions in [`Order::options`].
-    options: Vec<usize>,
+    options: Vec<Lit>,
 }
-
-type Precedences = SmallVec<[Precedence; 1]>;
 
 pub(crate) struct Order<'a> {
     sat: Sat,
@@ -36,9 +35,8 @@ pub(crate) struct Order<'a> {
     /// The time of each event in the last layout.
     times: Vec<usize>,
     model: &'a Model,
-    /// Sets of precedences, each with the literal that asks for all of them.
-    options: Vec<(Lit, Precedences)>,
-    positions: FxHashMap<Precedences, usize>,
+    precedences: Precedences,
+    literals: FxHashMap<Bundle, Lit>,
     demands: Vec<Demand>,
     hazards: FxHashSet<Hazard>,
     learnt: usize,
@@ -46,15 +44,15 @@ pub(crate) struct Order<'a> {
 
 impl<'a> Order<'a> {
     pub fn new(model: &'a Model) -> Self {
-        let mut sat = Sat::new(0);
+        let mut sat = Sat::new();
         let controls = Controls::new(model, &mut sat);
         let mut order = Self {
             sat,
             controls,
             times: Vec::new(),
             model,
-            options: Vec::new(),
-            positions: FxHashMap::default(),
+            precedences: Precedences::new(model.events.len()),
+            literals: FxHashMap::default(),
             demands: Vec::new(),
             hazards: FxHashSet::default(),
             learnt: 0,
@@ -74,22 +72,11 @@ impl<'a> Order<'a> {
         order
     }
 
-    /// The precedences of one option of each demand that the solver has not excused.
-    fn chosen(&self) -> Vec<(Precedence, Lit)> {
-        let mut is_taken = vec![false; self.options.len()];
-        let mut chosen = Vec::new();
-        for demand in self.demands.iter().filter(|demand| !demand.excuses.iter().any(|&excuse| self.sat.value(excuse)))
-        {
-            if demand.options.iter().any(|&option| is_taken[option]) {
-                continue;
-            }
-            let option = demand.options.iter().find(|&&option| self.sat.value(self.options[option].0));
-            let &option = option.expect("a solution satisfies every clause");
-            is_taken[option] = true;
-            let (literal, precedences) = &self.options[option];
-            chosen.extend(precedences.iter().map(|&precedence| (precedence, *literal)));
-        }
-        chosen
+    /// One true option of each demand that the solver has not excused.
+    fn chosen(&self) -> Vec<Lit> {
+        let is_true = |&literal: &Lit| self.sat.value(literal);
+        let binding = self.demands.iter().filter(|demand| !demand.excuses.iter().any(is_true));
+        binding.filter_map(|demand| demand.options.iter().copied().find(is_true)).collect()
     }
 
     /// Learns from every unsafe round of the present layout, and says whether there was one.
@@ -109,16 +96,17 @@ impl<'a> Order<'a> {
         is_unsafe
     }
 
-    fn demand(&mut self, excuses: SmallVec<[Lit; 1]>, options: impl Iterator<Item = Precedences>) {
+    fn demand(&mut self, excuses: SmallVec<[Lit; 1]>, options: impl Iterator<Item = Bundle>) {
         let is_absurd = |precedence: &Precedence| precedence.is_strict && precedence.earlier == precedence.later;
         let options = options.filter(|option| !option.iter().any(is_absurd)).map(|option| {
-            *self.positions.entry(option).or_insert_with_key(|option| {
-                self.options.push((self.sat.fresh(), option.clone()));
-                self.options.len() - 1
+            *self.literals.entry(option).or_insert_with_key(|bundle| {
+                let literal = self.sat.fresh(Branching::Saved);
+                self.precedences.define(literal, bundle.clone());
+                literal
             })
         });
-        let options: Vec<usize> = options.collect();
-        self.sat.clause(excuses.iter().copied().chain(options.iter().map(|&option| self.options[option].0)));
+        let options: Vec<Lit> = options.collect();
+        self.sat.clause(excuses.iter().chain(&options).copied());
         self.demands.push(Demand { excuses, options });
     }
 }
@@ -126,23 +114,16 @@ impl<'a> Order<'a> {
 impl Formulation for Order<'_> {
     fn solve(&mut self, assumptions: &[Lit], limit: Limit) -> Answer {
         for _ in 0..ATTEMPTS {
-            let answer = if self.learnt > LARGEST { Answer::Unknown } else { self.sat.solve(assumptions, limit) };
+            if self.learnt > LARGEST {
+                break;
+            }
+            let answer = self.sat.solve(assumptions, limit.with_conflicts(CONFLICTS), Some(&mut self.precedences));
             if answer != Answer::Yes {
                 return answer;
             }
-            match layout::earliest(self.model.events.len(), self.chosen()) {
-                Ok(times) => {
-                    self.times = times;
-                    if !self.avoid_hazards() {
-                        return Answer::Yes;
-                    }
-                }
-                Err(circles) => {
-                    for circle in circles {
-                        self.learnt += circle.len();
-                        self.sat.clause(circle.into_iter().map(|literal| !literal));
-                    }
-                }
+            self.times = self.precedences.earliest(&self.chosen());
+            if !self.avoid_hazards() {
+                return Answer::Yes;
             }
         }
         Answer::Unknown

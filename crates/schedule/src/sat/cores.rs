@@ -2,7 +2,7 @@
 
 use std::cmp::Reverse;
 
-use super::{Lit, Sat};
+use super::{Branching, Lit, Sat};
 
 /// Raises a lower bound on the cost until a solution meets it.
 pub(crate) struct Minimiser {
@@ -103,7 +103,7 @@ impl Counter {
         left.extend(sat, count);
         right.extend(sat, count);
         for total in self.at_least.len() + 1..=count.min(self.inputs) {
-            let reached = sat.fresh();
+            let reached = sat.fresh(Branching::Saved);
             self.at_least.push(reached);
             for share in total.saturating_sub(right.inputs)..=total.min(left.inputs) {
                 sat.clause([!left.reaches(share), !right.reaches(total - share), reached]);

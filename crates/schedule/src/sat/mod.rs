@@ -1,13 +1,13 @@
 //! A SAT solver with constants, behind which the engine can be changed.
 
 mod cores;
-mod engines;
+mod engine;
 
 use std::ops::Not;
 use std::time::Instant;
 
 pub(crate) use cores::Minimiser;
-use engines::Engine;
+use engine::Engine;
 
 /// A variable or its negation. Variable 0 is the constant true.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -21,11 +21,11 @@ impl Lit {
         if value { Self::TRUE } else { Self::FALSE }
     }
 
-    fn variable(self) -> u32 {
-        self.0 >> 1
+    pub fn variable(self) -> usize {
+        self.0 as usize >> 1
     }
 
-    fn is_positive(self) -> bool {
+    pub fn is_positive(self) -> bool {
         self.0 & 1 == 0
     }
 }
@@ -63,25 +63,44 @@ impl Limit {
     }
 }
 
+/// How the solver branches on a variable.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Branching {
+    /// It tries the value that the variable last had, at first false.
+    Saved,
+    /// It tries false.
+    False,
+    /// It does not. The clauses must be such that a value exists whenever propagation leaves the variable open.
+    Never,
+}
+
+/// A constraint beyond the clauses, which follows the solver's trail of true literals.
+pub(crate) trait Theory {
+    /// Takes the literal at a position of the trail, or names true literals, it among them, that cannot all hold.
+    fn accept(&mut self, literal: Lit, position: usize) -> Result<(), Vec<Lit>>;
+
+    /// Forgets the literals from a position on.
+    fn retract(&mut self, from: usize);
+}
+
 /// An incremental solver.
 pub(crate) struct Sat {
-    engine: Box<dyn Engine>,
+    engine: Engine,
     variables: u32,
     scratch: Vec<Lit>,
     contradicted: bool,
 }
 
 impl Sat {
-    /// A solver suited to a formula of about `size` literals.
-    pub fn new(size: usize) -> Self {
-        let mut engine = engines::for_size(size);
-        engine.add_variable();
+    pub fn new() -> Self {
+        let mut engine = Engine::new();
+        engine.add_variable(Branching::Never);
         engine.add_clause(&[Lit::TRUE]);
         Self { engine, variables: 1, scratch: Vec::new(), contradicted: false }
     }
 
-    pub fn fresh(&mut self) -> Lit {
-        self.engine.add_variable();
+    pub fn fresh(&mut self, branching: Branching) -> Lit {
+        self.engine.add_variable(branching);
         self.variables += 1;
         Lit((self.variables - 1) * 2)
     }
@@ -109,7 +128,7 @@ impl Sat {
             _ if first == second => first,
             _ if first == !second => Lit::FALSE,
             _ => {
-                let both = self.fresh();
+                let both = self.fresh(Branching::Never);
                 self.clause([!both, first]);
                 self.clause([!both, second]);
                 self.clause([both, !first, !second]);
@@ -128,13 +147,14 @@ impl Sat {
         self.contradicted
     }
 
-    pub fn solve(&mut self, assumptions: &[Lit], limit: Limit) -> Answer {
+    /// A solver that is given a theory must be given the same one every time.
+    pub fn solve(&mut self, assumptions: &[Lit], limit: Limit, theory: Option<&mut dyn Theory>) -> Answer {
         if self.contradicted {
             Answer::No
         } else if limit.is_late() {
             Answer::Unknown
         } else {
-            self.engine.solve(assumptions, limit)
+            self.engine.solve(assumptions, limit, theory)
         }
     }
 
