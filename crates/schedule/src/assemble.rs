@@ -1,6 +1,7 @@
 //! From the solutions of the parts to one checked schedule.
 
-use crate::objective::{Verdict, each};
+use crate::objective::Verdict;
+use crate::parts::each;
 use crate::search::Search;
 use crate::{Schedule, check, timings};
 

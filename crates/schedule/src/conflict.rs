@@ -29,7 +29,7 @@ pub(crate) fn diagnose(part: &Part, is_proved: bool, limit: Limit) -> Diagnosis 
     if !is_proved {
         return Diagnosis::Lift(courtesies);
     }
-    let model = Model::new(part, &|_| None);
+    let model = Model::new(&part.members, 0, &|_| None);
     let mut kept: Vec<Guard> =
         model.open_guards().into_iter().filter(|guard| matches!(guard, Guard::Rule(_))).collect();
     let mut oracle =

@@ -5,6 +5,7 @@
 //! that conflict. It knows nothing of routers' configurations, prefixes or commands. The formulation is described in
 //! `docs/scheduler.md`.
 
+mod align;
 mod assemble;
 mod check;
 mod conflict;
@@ -38,8 +39,7 @@ pub use solution::*;
 pub fn schedule(problems: &[Problem], pivots: usize, options: &Options) -> Result<Schedule, Failure> {
     let limit = sat::Limit { deadline: options.deadline, conflicts: None };
     let parts = parts::split(problems, pivots);
-    let mut searches =
-        objective::each(&mut parts.iter().collect::<Vec<_>>(), |part| search::Search::new(part, &[], limit));
+    let mut searches = parts::each(&mut parts.iter().collect::<Vec<_>>(), |part| search::Search::new(part, &[], limit));
     let verdict = objective::optimise(&mut searches, options.objective, limit)?;
     Ok(assemble::assemble(&mut searches, &verdict, problems.len(), pivots))
 }

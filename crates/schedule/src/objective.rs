@@ -1,22 +1,15 @@
 //! The joint objective: the parts share the number of rounds, and their sessions add up.
 
-use rayon::prelude::*;
-
 use crate::conflict::{Diagnosis, diagnose};
-use crate::encode::affordable_rounds;
+use crate::parts::each;
 use crate::sat::Limit;
-use crate::search::{ANY, Least, Search};
+use crate::search::{ANY, Least, Search, roomy};
 use crate::{Failure, Objective};
 
 /// The number of rounds to take from the searches.
 pub(crate) struct Verdict {
     pub rounds: usize,
     pub optimal: bool,
-}
-
-/// Maps in parallel. A single item does not wake the thread pool, which can take longer than its search.
-pub(crate) fn each<T: Send, R: Send>(items: &mut [T], work: impl Fn(&mut T) -> R + Send + Sync) -> Vec<R> {
-    if items.len() > 1 { items.par_iter_mut().map(work).collect() } else { items.iter_mut().map(work).collect() }
 }
 
 pub(crate) fn optimise(searches: &mut [Search], objective: Objective, limit: Limit) -> Result<Verdict, Failure> {
@@ -73,17 +66,12 @@ fn widest(answers: &[Least]) -> Option<(usize, usize)> {
     })
 }
 
-/// A number of rounds that is generous but still cheap to encode.
-fn roomy(rounds: usize) -> usize {
-    2 * rounds + 8
-}
-
 fn fewest_sessions(searches: &mut [Search], low: usize, rounds: usize) -> Verdict {
     each(searches, |search| {
         search.minimise_unbounded();
         // These have work to do only if that was not conclusive. The smaller goes first, for the sake of a deadline.
         for horizon in [roomy(rounds), usize::MAX] {
-            search.minimise(horizon.min(affordable_rounds(&search.model)), ANY);
+            search.minimise(horizon.min(search.affordable_rounds()), ANY);
         }
     });
     let answers = each(searches, |search| search.least_rounds(low, search.sessions(usize::MAX)));

@@ -1,5 +1,6 @@
 //! Splitting the problems into parts that share nothing but the number of rounds.
 
+use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use crate::{PivotId, Problem};
@@ -13,6 +14,11 @@ pub(crate) struct Part<'a> {
 pub(crate) struct Member<'a> {
     pub problem: &'a Problem,
     pub positions: Vec<usize>,
+}
+
+/// Maps in parallel. A single item does not wake the thread pool, which can take longer than its search.
+pub(crate) fn each<T: Send, R: Send>(items: &mut [T], work: impl Fn(&mut T) -> R + Send + Sync) -> Vec<R> {
+    if items.len() > 1 { items.par_iter_mut().map(work).collect() } else { items.iter_mut().map(work).collect() }
 }
 
 pub(crate) fn split(problems: &[Problem], pivots: usize) -> Vec<Part<'_>> {

@@ -1,5 +1,6 @@
 //! The search for one part, which remembers every schedule and bound that it has found.
 
+use crate::align::Alignment;
 use crate::encode::{Encoding, affordable_rounds};
 use crate::gap::{Gap, NONE};
 use crate::model::{Guard, Model};
@@ -15,6 +16,11 @@ const FIRST_ATTEMPT: u32 = 2_000;
 
 /// The numbers of rounds that are tried before the search asks whether any is enough.
 const PROBES: usize = 6;
+
+/// A number of rounds that is generous but still cheap to encode.
+pub(crate) fn roomy(rounds: usize) -> usize {
+    2 * rounds + 8
+}
 
 /// The times of a model's events.
 pub(crate) struct Solution {
@@ -37,6 +43,8 @@ pub(crate) struct Search<'a> {
     pub part: &'a Part<'a>,
     pub model: Model,
     windows: Option<Windows>,
+    alignment: Option<Alignment<'a>>,
+    affordable_rounds: usize,
     solutions: Vec<Solution>,
     /// Numbers of rounds, each with a number of sessions that is needed in that many or fewer.
     floors: Vec<(usize, usize)>,
@@ -48,9 +56,30 @@ pub(crate) struct Search<'a> {
 impl<'a> Search<'a> {
     /// A search under every guard but those that are `lifted`.
     pub fn new(part: &'a Part<'a>, lifted: &[Guard], limit: Limit) -> Self {
-        let model = Model::new(part, &|guard| Some(!lifted.contains(&guard)));
+        let model = Model::new(&part.members, 0, &|guard| Some(!lifted.contains(&guard)));
         let windows = Windows::new(&model);
-        Self { part, model, windows, solutions: Vec::new(), floors: Vec::new(), is_exhausted: false, limit }
+        let alignment = windows.as_ref().and_then(|_| Alignment::new(part, &model, lifted));
+        let apart = alignment
+            .as_ref()
+            .zip(windows.as_ref())
+            .map(|(alignment, windows)| alignment.affordable_rounds().min(roomy(roomy(windows.least_rounds()))));
+        let affordable_rounds = affordable_rounds(&model).max(apart.unwrap_or(0));
+        Self {
+            part,
+            model,
+            windows,
+            alignment,
+            affordable_rounds,
+            solutions: Vec::new(),
+            floors: Vec::new(),
+            is_exhausted: false,
+            limit,
+        }
+    }
+
+    /// The most rounds that it will try.
+    pub fn affordable_rounds(&self) -> usize {
+        self.affordable_rounds
     }
 
     /// A number of rounds that is needed, known without searching.
@@ -77,7 +106,7 @@ impl<'a> Search<'a> {
 
     /// The fewest rounds, but no fewer than `from`, that allow a schedule with at most `sessions`.
     pub fn least_rounds(&mut self, from: usize, sessions: usize) -> Least {
-        let affordable = self.model.ample_rounds().min(affordable_rounds(&self.model)).max(from);
+        let affordable = self.model.ample_rounds().min(self.affordable_rounds).max(from);
         let (mut low, mut probe, mut probes) = (from, from, 0);
         let mut has_asked = false;
         // The windows are seldom far from the truth, and a tight encoding is small, so the search starts low.
@@ -123,10 +152,15 @@ impl<'a> Search<'a> {
         self.solve(rounds, self.limit, |floor, _| floor > useful);
     }
 
-    /// Looks for the fewest sessions that any number of rounds allows. Under temporal formulas it finds only a floor.
+    /// Looks for the fewest sessions that any number of rounds allows. Under temporal formulas, or with problems
+    /// that are solved apart, it finds only a floor.
     pub fn minimise_unbounded(&mut self) {
-        if !std::mem::replace(&mut self.is_exhausted, true) {
-            self.solve_unbounded(|_, _| false);
+        if std::mem::replace(&mut self.is_exhausted, true) {
+            return;
+        }
+        match &mut self.alignment {
+            Some(alignment) => self.floors.push((usize::MAX, alignment.unbounded_floor(self.limit))),
+            None => self.solve_unbounded(|_, _| false),
         }
     }
 
@@ -150,11 +184,14 @@ impl<'a> Search<'a> {
             return;
         };
         let mut gap = Gap { floor: self.floor(rounds), best: self.sessions(rounds), enough };
-        if gap.is_closed() || rounds > affordable_rounds(&self.model) || self.limit.is_late() {
+        if gap.is_closed() || rounds > self.affordable_rounds || self.limit.is_late() {
             return;
         }
-        let mut encoding = Encoding::new(&self.model, windows, rounds);
-        if let Some(times) = gap.narrow(&mut encoding, &self.model, first_limit, self.limit) {
+        let times = match &mut self.alignment {
+            Some(alignment) => alignment.narrow(&mut gap, (&self.model, windows), rounds, self.limit),
+            None => gap.narrow(&mut Encoding::new(&self.model, windows, rounds), &self.model, first_limit, self.limit),
+        };
+        if let Some(times) = times {
             self.solutions.push(Solution { rounds, sessions: gap.best, times });
         }
         self.floors.push((rounds, gap.floor));

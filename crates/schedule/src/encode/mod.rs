@@ -69,6 +69,12 @@ impl<'a> Encoding<'a> {
         encoding
     }
 
+    /// Keeps the event from the first to the last of two times.
+    pub fn confine(&mut self, event: Event, (first, last): (usize, usize)) {
+        self.sat.clause([!self.by(event, first as i32 - 1)]);
+        self.sat.clause([self.by(event, last as i32)]);
+    }
+
     /// Whether the event's time is at most `time`.
     fn by(&self, event: Event, time: i32) -> Lit {
         match usize::try_from(time.min(self.rounds)) {

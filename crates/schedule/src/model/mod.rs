@@ -15,7 +15,7 @@ use std::collections::BTreeSet;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use crate::parts::Part;
+use crate::parts::Member;
 use crate::{Destination, PivotId, Rule, RuleId};
 use circuit::{Circuit, Gate, Input, Operation};
 use graph::Graph;
@@ -93,7 +93,8 @@ pub(crate) struct Model {
 
 impl Model {
     /// `enforced` says whether each guard is in force, or with `None` leaves that to the solver's assumptions.
-    pub fn new(part: &Part, enforced: &dyn Fn(Guard) -> Option<bool>) -> Self {
+    /// Destinations are counted from `first_destination`.
+    pub fn new(members: &[Member], first_destination: usize, enforced: &dyn Fn(Guard) -> Option<bool>) -> Self {
         let model = Self {
             events: vec![Kind::First, Kind::Last],
             choices: Vec::new(),
@@ -106,8 +107,8 @@ impl Model {
             temporal: Vec::new(),
         };
         let mut builder = Builder { model, enforced, choices: FxHashMap::default(), violations: Vec::new() };
-        let mut numbers = 0..;
-        for member in &part.members {
+        let mut numbers = first_destination..;
+        for member in members {
             let switches = builder.add_movers(member.problem, member.positions.len());
             for (destination, number) in member.problem.destinations.iter().zip(&mut numbers) {
                 builder.add_destination(destination, number, &switches);

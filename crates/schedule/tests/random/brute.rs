@@ -16,7 +16,7 @@ pub struct Outcome {
     pub sessions: usize,
     /// The rules that it breaks, as bits.
     pub broken: u32,
-    /// The destinations that get a new loop, as bits: four for each problem.
+    /// The destinations that get a new loop, as bits: two for each problem.
     pub loops: u32,
 }
 
@@ -156,7 +156,7 @@ impl<'a> Judge<'a> {
             let mut outcome = Outcome::default();
             for (position, destination) in self.problem.destinations.iter().enumerate() {
                 outcome.loops |=
-                    u32::from(meaning::has_new_loop(destination, from, to)) << (4 * self.position + position);
+                    u32::from(meaning::has_new_loop(destination, from, to)) << (2 * self.position + position);
                 for (id, rule) in &destination.rules {
                     outcome.broken |= u32::from(!meaning::admits_round(destination, rule, from, to)) << id;
                 }

@@ -24,6 +24,19 @@ pub struct Shape {
     pub broken: bool,
     /// Few routers have rules, or few movers wait for each other.
     pub sparse: bool,
+    /// Every problem has an offer that depends on a pivot.
+    pub tied: bool,
+}
+
+/// A problem that has a schedule when it is alone, so that many can be put together.
+pub fn feasible_problem(rng: &mut Rng, shape: Shape) -> Problem {
+    let options = Options { objective: Objective::Rounds, deadline: None };
+    loop {
+        let problem = problem(rng, shape);
+        if schedule(std::slice::from_ref(&problem), shape.pivots, &options).is_ok() {
+            return problem;
+        }
+    }
 }
 
 pub fn problem(rng: &mut Rng, shape: Shape) -> Problem {
@@ -32,6 +45,12 @@ pub fn problem(rng: &mut Rng, shape: Shape) -> Problem {
     for (old, new) in old.into_iter().zip(new) {
         let no_temporary = (rng.u8(..8) == 0).then(|| rng.usize(..RULES));
         problem.movers.push(Mover { old, new, no_temporary, follows: None });
+    }
+    if shape.tied {
+        let mover = &mut problem.movers[rng.usize(..shape.movers)];
+        let supply = if rng.bool() { &mut mover.old } else { &mut mover.new };
+        supply.routes.push(vec![Offer { from: None, pivots: vec![rng.usize(..shape.pivots)] }]);
+        supply.temporary.push(Offer::default());
     }
     if shape.aggregates {
         let some = |rng: &mut Rng| (0..rng.usize(1..=2)).map(|_| rng.usize(1..shape.movers)).collect();

@@ -112,7 +112,8 @@ fn agrees(shape: Shape, count: usize) {
     let seeds = std::env::var("HITLESS_SEEDS").map_or(120, |seeds| seeds.parse().unwrap());
     let feasible = (0..seeds).map(Seed).filter(|seed| {
         let mut rng = Rng::with_seed(seed.0);
-        let mut problems: Vec<Problem> = (0..count).map(|_| generate::problem(&mut rng, shape)).collect();
+        let generate = if shape.tied { generate::feasible_problem } else { generate::problem };
+        let mut problems: Vec<Problem> = (0..count).map(|_| generate(&mut rng, shape)).collect();
         if count > 1 && rng.u8(..3) == 0 {
             problems.push(problems[0].clone());
         }
@@ -120,7 +121,7 @@ fn agrees(shape: Shape, count: usize) {
     });
     let feasible = feasible.count() as u64;
     assert!(
-        (seeds / 5..seeds).contains(&feasible),
+        feasible >= seeds / 5 && (feasible < seeds || shape.tied),
         "{feasible} of {seeds} have a schedule: the family tests too little"
     );
 }
@@ -176,4 +177,10 @@ fn independent_problems_share_their_rounds() {
 fn problems_share_their_pivots() {
     agrees(Shape { movers: 3, pivots: 1, ..Shape::default() }, 2);
     agrees(Shape { movers: 2, pivots: 2, ..Shape::default() }, 2);
+}
+
+#[test]
+fn many_problems_are_aligned_on_few_pivots() {
+    agrees(Shape { movers: 2, pivots: 1, tied: true, ..Shape::default() }, 5);
+    agrees(Shape { movers: 2, pivots: 2, tied: true, ..Shape::default() }, 8);
 }
