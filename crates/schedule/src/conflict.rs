@@ -30,6 +30,9 @@ pub(crate) fn diagnose(part: &Part, is_proved: bool, limit: Limit) -> Diagnosis 
         return Diagnosis::Lift(courtesies);
     }
     let model = Model::new(&part.members, 0, &|_| None);
+    if model.circuit.is_overfull() {
+        return Diagnosis::Lift(courtesies);
+    }
     let mut kept: Vec<Guard> =
         model.open_guards().into_iter().filter(|guard| matches!(guard, Guard::Rule(_))).collect();
     let mut oracle =

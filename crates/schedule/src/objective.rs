@@ -1,10 +1,17 @@
 //! The joint objective: the parts share the number of rounds, and their sessions add up.
 
+use std::cmp::{Reverse, min_by_key};
+
 use crate::conflict::{Diagnosis, diagnose};
 use crate::parts::each;
 use crate::sat::Limit;
 use crate::search::{ANY, Least, Search, roomy};
 use crate::{Failure, Objective};
+
+/// With so few sessions, more rounds seldom pay, and one proof for all of them is quickest.
+const FEW: usize = 4;
+/// With more sessions than this, a few more rounds usually save most, so counting them exactly can wait.
+const MANY: usize = 16;
 
 /// The number of rounds to take from the searches.
 pub(crate) struct Verdict {
@@ -13,8 +20,9 @@ pub(crate) struct Verdict {
 }
 
 pub(crate) fn optimise(searches: &mut [Search], objective: Objective, limit: Limit) -> Result<Verdict, Failure> {
-    let (low, rounds) = fewest_rounds(searches, limit)?;
-    each(searches, |search| search.minimise(rounds, ANY));
+    let useful = if objective == Objective::Rounds { ANY } else { MANY };
+    let (low, rounds) = fewest_rounds(searches, useful, limit)?;
+    each(searches, |search| search.minimise(rounds, useful));
     Ok(match objective {
         Objective::Rounds => {
             Verdict { rounds, optimal: low == rounds && floor(searches, rounds) == sessions(searches, rounds) }
@@ -33,12 +41,15 @@ fn floor(searches: &[Search], rounds: usize) -> usize {
 }
 
 /// A number of rounds that is needed, and one for which every part has a schedule.
-fn fewest_rounds(searches: &mut [Search], limit: Limit) -> Result<(usize, usize), Failure> {
+fn fewest_rounds(searches: &mut [Search], useful: usize, limit: Limit) -> Result<(usize, usize), Failure> {
     let attempt = |searches: &mut [Search]| {
+        if searches.iter().any(|search| search.model.circuit.is_overfull()) {
+            return Err(Failure::GaveUp);
+        }
         let from = searches.iter().map(Search::evident_rounds).max().unwrap_or(1);
-        each(searches, |search| search.least_rounds(from, ANY))
+        Ok(each(searches, |search| search.least_rounds(from, ANY, useful)))
     };
-    let mut answers = attempt(searches);
+    let answers = attempt(searches)?;
     if let Some(range) = widest(&answers) {
         return Ok(range);
     }
@@ -55,8 +66,7 @@ fn fewest_rounds(searches: &mut [Search], limit: Limit) -> Result<(usize, usize)
     if let Some(rules) = conflicts.into_iter().flatten().min_by_key(Vec::len) {
         return Err(Failure::Conflict(rules));
     }
-    answers = attempt(searches);
-    widest(&answers).ok_or(Failure::GaveUp)
+    widest(&attempt(searches)?).ok_or(Failure::GaveUp)
 }
 
 fn widest(answers: &[Least]) -> Option<(usize, usize)> {
@@ -74,20 +84,24 @@ fn fewest_sessions(searches: &mut [Search], low: usize, rounds: usize) -> Verdic
             search.minimise(horizon.min(search.affordable_rounds()), ANY);
         }
     });
-    let answers = each(searches, |search| search.least_rounds(low, search.sessions(usize::MAX)));
+    let answers = each(searches, |search| search.least_rounds(low, search.sessions(usize::MAX), ANY));
     let (low, rounds) = widest(&answers).expect("each part is asked for the sessions of a schedule that it has");
     Verdict { rounds, optimal: low == rounds && floor(searches, usize::MAX) == sessions(searches, rounds) }
 }
 
-fn least_sum(searches: &mut [Search], low: usize, mut best: usize, limit: Limit) -> Verdict {
-    /// With so few sessions, more rounds seldom pay, and one proof for all of them is quickest.
-    const FEW: usize = 4;
+fn least_sum(searches: &mut [Search], low: usize, fewest: usize, limit: Limit) -> Verdict {
+    let rank = |searches: &[Search], rounds: usize| (rounds + sessions(searches, rounds), Reverse(rounds));
+    let mut best = fewest;
+    if floor(searches, fewest) < sessions(searches, fewest) {
+        let relaxed = fewest + 3;
+        each(searches, |search| search.minimise(relaxed, ANY));
+        best = min_by_key(best, relaxed, |&rounds| rank(searches, rounds));
+    }
     let ample = searches.iter().map(|search| search.model.ample_rounds()).max().unwrap_or(1);
-    let mut optimal = low == best && floor(searches, best) == sessions(searches, best);
-    let mut surveyed = best;
-    for rounds in best + 1..=ample {
-        // With more rounds, an equal sum has fewer sessions and so is better.
-        let Some(useful) = (best + sessions(searches, best)).checked_sub(rounds) else { break };
+    let (mut optimal, mut surveyed) = (low == fewest, fewest);
+    for rounds in fewest..=ample {
+        // Of two equal sums, that with more rounds has fewer sessions and so is better.
+        let Some(useful) = rank(searches, best).0.checked_sub(rounds + usize::from(rounds < best)) else { break };
         if rounds > surveyed && (useful < FEW || best + 1 < rounds) {
             if useful >= FEW {
                 each(searches, Search::minimise_unbounded);
@@ -99,8 +113,8 @@ fn least_sum(searches: &mut [Search], low: usize, mut best: usize, limit: Limit)
         if floor(searches, rounds) <= useful {
             each(searches, |search| search.minimise(rounds, useful));
         }
-        if sessions(searches, rounds) <= useful {
-            best = rounds;
+        for candidate in [rounds, surveyed] {
+            best = min_by_key(best, candidate, |&rounds| rank(searches, rounds));
         }
         if floor(searches, rounds) < sessions(searches, rounds).min(useful + 1) {
             optimal = false;

@@ -104,8 +104,9 @@ impl<'a> Search<'a> {
         self.floors.iter().filter(|floor| floor.0 >= rounds).map(|floor| floor.1).max().unwrap_or(0)
     }
 
-    /// The fewest rounds, but no fewer than `from`, that allow a schedule with at most `sessions`.
-    pub fn least_rounds(&mut self, from: usize, sessions: usize) -> Least {
+    /// The fewest rounds, but no fewer than `from`, that allow a schedule with at most `sessions`. While it has the
+    /// solver for that number it goes on as [`Self::minimise`] would with `useful`.
+    pub fn least_rounds(&mut self, from: usize, sessions: usize, useful: usize) -> Least {
         let affordable = self.model.ample_rounds().min(self.affordable_rounds).max(from);
         let (mut low, mut probe, mut probes) = (from, from, 0);
         let mut has_asked = false;
@@ -113,7 +114,7 @@ impl<'a> Search<'a> {
         let mut high = loop {
             let is_hasty = self.solutions.is_empty() && probe < affordable;
             let limit = if is_hasty { self.limit.with_conflicts(FIRST_ATTEMPT) } else { self.limit };
-            let answer = self.decide(probe, sessions, probe == low, limit);
+            let answer = self.decide(probe, sessions, (probe == low).then_some(useful), limit);
             match answer {
                 Answer::Yes => break probe,
                 Answer::No => low = probe + 1,
@@ -138,7 +139,7 @@ impl<'a> Search<'a> {
         };
         while low < high {
             let middle = low.midpoint(high);
-            match self.decide(middle, sessions, middle == low, self.limit) {
+            match self.decide(middle, sessions, (middle == low).then_some(useful), self.limit) {
                 Answer::Yes => high = middle,
                 Answer::No => low = middle + 1,
                 Answer::Unknown => break,
@@ -164,9 +165,10 @@ impl<'a> Search<'a> {
         }
     }
 
-    /// Whether `rounds` allow at most `sessions`. If so and `is_final`, it minimises them while it has the solver.
-    fn decide(&mut self, rounds: usize, sessions: usize, is_final: bool, limit: Limit) -> Answer {
-        self.solve(rounds, limit, |floor, best| floor > sessions || (best <= sessions && !is_final));
+    /// Whether `rounds` allow at most `sessions`. If so, and given `useful`, it goes on to minimise them.
+    fn decide(&mut self, rounds: usize, sessions: usize, useful: Option<usize>, limit: Limit) -> Answer {
+        let enough = |floor, best| floor > sessions || best <= sessions && useful.is_none_or(|useful| floor > useful);
+        self.solve(rounds, limit, enough);
         if self.sessions(rounds) <= sessions {
             Answer::Yes
         } else if self.floor(rounds) > sessions {

@@ -5,6 +5,9 @@ use rustc_hash::FxHashMap;
 use super::{Event, Guard};
 use crate::Side;
 
+/// The most gates that a circuit may have, which bounds the memory.
+const LARGEST: usize = 1_500_000;
+
 /// A position in the circuit. A gate comes after its operands.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Gate(pub u32);
@@ -47,6 +50,11 @@ impl Circuit {
         Self { gates: vec![Operation::Constant(false), Operation::Constant(true)], known: FxHashMap::default() }
     }
 
+    /// Whether gates have been refused, so that the circuit means nothing.
+    pub fn is_overfull(&self) -> bool {
+        self.gates.len() >= LARGEST
+    }
+
     pub fn input(&mut self, input: Input) -> Gate {
         self.intern(Operation::Input(input))
     }
@@ -85,6 +93,9 @@ impl Circuit {
     }
 
     fn intern(&mut self, operation: Operation) -> Gate {
+        if self.is_overfull() {
+            return Gate::FALSE;
+        }
         *self.known.entry(operation).or_insert_with(|| {
             self.gates.push(operation);
             Gate(self.gates.len() as u32 - 1)

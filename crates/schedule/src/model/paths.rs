@@ -38,7 +38,7 @@ impl Paths {
         }
         let mut eliminated = vec![false; nodes];
         let mut queue: BinaryHeap<_> = (0..nodes).map(|node| Reverse((paths.cost(node), node))).collect();
-        while let Some(Reverse((cost, node))) = queue.pop() {
+        while let Some(Reverse((cost, node))) = queue.pop().filter(|_| !circuit.is_overfull()) {
             if eliminated[node] || cost != paths.cost(node) {
                 continue;
             }

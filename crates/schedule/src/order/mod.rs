@@ -21,7 +21,7 @@ const ATTEMPTS: usize = 2_000;
 /// The conflicts that one choice may take. Some refutations are exponential here and easy with a number of rounds.
 const CONFLICTS: u32 = 5_000;
 /// The most literals that may be learnt, which bounds the memory.
-const LARGEST: usize = 1_000_000;
+const LARGEST: usize = 250_000;
 
 /// A clause that, unless it is excused, asks for one of some options.
 struct Demand {
