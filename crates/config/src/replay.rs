@@ -42,6 +42,9 @@ impl Device {
                 _ if command.text().contains(char::is_control) => {
                     Err(Problem::Malformed("it holds a control character".to_owned()))
                 }
+                _ if parser.would_leave(command.text()) => {
+                    Err(Problem::Refused("it leaves configuration mode".to_owned()))
+                }
                 Command::Secret { text, folder, file, line } => {
                     let (text, mut source) = secrets.find(text, *folder, file, *line)?;
                     source.order = origin.order;

@@ -18,6 +18,7 @@ mod read;
 mod regex;
 mod speaker;
 mod statement;
+mod statics;
 pub mod unmodelled;
 pub mod write;
 

@@ -52,14 +52,14 @@ impl Block {
 
 fn static_route(route: &Statement) -> Option<StaticRoute> {
     let target = match (route.word(), route.address()) {
-        (Some(name), gateway) if &**name != "Null0" => StaticTarget::Interface(name.clone(), gateway),
+        (Some(name), gateway) if !route.discards() => StaticTarget::Interface(name.clone(), gateway),
         (_, Some(gateway)) => StaticTarget::Address(gateway),
         _ => StaticTarget::Discard,
     };
     Some(StaticRoute {
         prefix: route.prefix()?,
         target,
-        distance: route.static_distance().unwrap_or(1) as u8,
+        distance: route.route_distance() as u8,
         tag: route.number_after("tag").unwrap_or(0),
         source: route.origin.source(),
     })

@@ -18,8 +18,8 @@ use crate::frr::grammar::Setting;
 use crate::frr::speaker::{EXPORT, Effective, IMPORT, Peer, PeerId, Speaker};
 use crate::frr::statement::Statement;
 
-/// The most next hops of a route, as FRR is commonly built.
-pub const MAXIMUM_PATHS: u32 = 64;
+/// The most next hops of a route, as Debian builds FRR.
+pub const MAXIMUM_PATHS: u32 = 256;
 
 pub fn lower(config: &Config, policies: &mut Policies, old: Option<&Bgp>) -> Option<Bgp> {
     let speaker = config.bgp.as_ref()?;

@@ -18,7 +18,7 @@ const REFERENCE_BANDWIDTH: u32 = 100_000;
 pub fn process(config: &Config, family: Family, policies: &mut Policies) -> Option<Ospf> {
     let block = config.ospf[family].as_ref()?;
     let metric = |statement: &Statement, default: u32| {
-        let value = statement.number_after("metric").or(block.number(DefaultMetric)).unwrap_or(default);
+        let value = statement.number_after("metric").unwrap_or(default);
         if statement.number_after("metric-type") == Some(1) {
             ExternalMetric::Type1(value)
         } else {
@@ -27,7 +27,7 @@ pub fn process(config: &Config, family: Family, policies: &mut Policies) -> Opti
     };
     let redistribute = block.all(Redistribute).filter(|line| line.is_modelled()).map(|line| OspfRedistribution {
         from: if line.has("connected") { Protocol::Connected } else { Protocol::Static },
-        metric: metric(line, 20),
+        metric: metric(line, block.number(DefaultMetric).unwrap_or(20)),
         policy: policies.policy(config, [line]),
     });
     Some(Ospf {
@@ -65,8 +65,8 @@ pub fn interface(config: &Config, name: &str, block: &Block, addresses: &[IpNet]
         let configured = of(Cost, Cost6).and_then(|cost| cost.number());
         let speed = block.number(Bandwidth);
         let reference = process.number(ReferenceBandwidth).unwrap_or(REFERENCE_BANDWIDTH);
-        let rounding = if family == Family::V4 { speed.unwrap_or(ASSUMED_SPEED) / 2 } else { 0 };
-        let derived = ((reference + rounding) / speed.unwrap_or(ASSUMED_SPEED)).clamp(1, 65_535);
+        let divisor = speed.unwrap_or(ASSUMED_SPEED);
+        let derived = ((reference + divisor / 2) / divisor).clamp(1, 65_535);
         Some(OspfInterface {
             address,
             area,

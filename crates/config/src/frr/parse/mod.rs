@@ -139,8 +139,10 @@ impl Attempt<'_> {
         };
         let matched = self.line.matching(grammar).map_err(remember).ok()?;
         // Our rules for what we do not model are wider than FRR's, and must not swallow a line of the top level.
-        let abbreviated = matches!(matched.steps[0].1, Arg::Keyword(keyword) if keyword != self.line.words[0]);
-        let is_loose = abbreviated && matched.form.rule.class != Class::Modelled && !std::ptr::eq(grammar, &*TOP);
+        let is_short = |(step, word): (&(_, Arg), &&str)| matches!(step.1, Arg::Keyword(keyword) if keyword != *word);
+        let is_loose = matched.form.rule.class != Class::Modelled
+            && !std::ptr::eq(grammar, &*TOP)
+            && matched.steps.iter().zip(self.line.words).any(is_short);
         (!is_loose || self.line.matching(&TOP).is_err()).then_some(matched)
     }
 }
@@ -153,6 +155,13 @@ impl Parser {
     /// Returns to the top level.
     pub fn end(&mut self) {
         (self.mode, self.opaque) = (Mode::Top, None);
+    }
+
+    /// Whether a line would take a terminal out of configuration mode.
+    pub fn would_leave(&self, text: &str) -> bool {
+        let at_top = matches!(self.mode, Mode::Top) && self.opaque.is_none();
+        let word = text.trim_ascii();
+        word == "end" || (at_top && matches!(word, "exit" | "quit" | "exi" | "ex"))
     }
 
     /// Enters one line.

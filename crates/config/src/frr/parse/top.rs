@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use hitless_model::Family;
 
-use super::{Attempt, Line, Mode, Outcome, Parser, Problem, Touched};
+use super::{Attempt, Line, Mode, Outcome, Parser, Touched};
 use crate::frr::grammar::{Arg, Class, Matched, Setting, top::TOP};
 use crate::frr::statement::Statement;
 
@@ -40,7 +40,7 @@ impl Parser {
             (Setting::Version | Setting::Defaults, version) => self.set_profile(version, matched.has("datacenter")),
             (Setting::Stanza, _) => self.open_opaque(line.statement(matched), line.indent, true),
             (Setting::Static, _) => {
-                Arc::make_mut(&mut self.config.statics).apply(static_route(line.statement(matched))?)?;
+                Arc::make_mut(&mut self.config.statics).apply_route(line.statement(matched))?;
                 return Ok(Touched::Base);
             }
             (Setting::Ignored | Setting::Interface | Setting::RouteMap | Setting::Hostname, _) => {}
@@ -71,33 +71,5 @@ impl Parser {
             let follows = |statement: &Statement| old.counterpart(statement).or(new.counterpart(statement)).is_some();
             Arc::make_mut(&mut self.config.globals).take(&new, follows);
         }
-    }
-}
-
-/// A static route with its tag before its distance, and without a distance that is the default.
-fn static_route(route: Statement) -> Result<Statement, Problem> {
-    let is_null = |name: &Arc<str>| name.len() > 1 && "null0".starts_with(&name.to_lowercase());
-    if route.address().is_some() && route.word().is_some_and(is_null) {
-        return Err("a route to Null0 takes no gateway".into());
-    }
-    if route.number().is_none() && !route.word().is_some_and(is_null) {
-        return Ok(route);
-    }
-    let mut words: Vec<String> = route.text.split(' ').take(2 + route.key().len()).map(str::to_owned).collect();
-    if route.word().is_some_and(is_null) {
-        words[3] = "Null0".to_owned();
-    }
-    words.extend(route.number_after("tag").map(|tag| format!("tag {tag}")));
-    words.extend(route.static_distance().filter(|distance| *distance != 1).map(|distance| distance.to_string()));
-    Ok(route.respelled(&TOP, &words.join(" ")))
-}
-
-impl Statement {
-    /// The number of a static route that is not its tag.
-    pub fn static_distance(&self) -> Option<u32> {
-        self.args.windows(2).find_map(|pair| match pair {
-            [before, Arg::Number(distance)] if *before != Arg::Keyword("tag") => Some(*distance),
-            _ => None,
-        })
     }
 }

@@ -1,5 +1,6 @@
 //! The top level's single lines, interfaces, static routes and OSPF.
 
+use std::collections::HashSet;
 use std::sync::LazyLock;
 
 use hitless_model::Family;
@@ -26,10 +27,11 @@ fn ospf_header(family: Family) -> &'static str {
 /// Writes what is new or changed, and returns what must go afterwards.
 pub fn add<'a>(script: &mut Script, old: &'a Config, new: &'a Config) -> Removals<'a> {
     let mut removals = Removals::default();
-    for (old, new) in [(&old.globals, &new.globals), (&old.statics, &new.statics)] {
-        if old != new {
-            removals.stanzas.push((None, set(script, old, new, None)));
-        }
+    if old.globals != new.globals {
+        removals.stanzas.push((None, set(script, &old.globals, &new.globals, None)));
+    }
+    if old.statics != new.statics {
+        removals.stanzas.push((None, statics(script, &old.statics, &new.statics)));
     }
     if old.interfaces == new.interfaces && old.ospf == new.ospf {
         return removals;
@@ -62,6 +64,22 @@ pub fn add<'a>(script: &mut Script, old: &'a Config, new: &'a Config) -> Removal
         });
     }
     removals
+}
+
+/// Writes the new static routes, each after the removal of those that FRR would not keep beside it, and returns the
+/// other removals.
+fn statics<'a>(script: &mut Script, old: &'a Block, new: &'a Block) -> Vec<&'a Statement> {
+    let mut changes = old.changes_to(new);
+    let mut replaced = HashSet::new();
+    for route in changes.set {
+        for rival in old.rivals(route).filter(|rival| replaced.insert(rival.text.as_str())) {
+            script.unset("", rival);
+        }
+        script.set("", route);
+        replaced.extend(old.counterpart(route).map(|overwritten| overwritten.text.as_str()));
+    }
+    changes.unset.retain(|route| !replaced.contains(route.text.as_str()));
+    changes.unset
 }
 
 /// Writes a block's new statements and the removal of the `early` setting, and returns the other removals.

@@ -136,7 +136,7 @@ fn plan<'a>(script: &mut Script, old: &'a Speaker, new: &'a Speaker) -> Plan<'a>
             gone.extend(known.map(|peer| (id, &**peer)));
             continue;
         };
-        let mut current = known.map(|peer| after_its_group(peer, old, new));
+        let mut current = known.map(|peer| after_its_group(peer, target, old, new));
         // Once a neighbour is internal, FRR refuses to take off the options of an external one.
         let is_stuck = |peer: &Arc<Peer>| {
             new.effective(target).is_internal(new.asn) && !peer.block.iter().all(|option| suits(option, true))
@@ -152,7 +152,7 @@ fn plan<'a>(script: &mut Script, old: &'a Speaker, new: &'a Speaker) -> Plan<'a>
 }
 
 /// A member once its group has been changed.
-fn after_its_group<'a>(peer: &'a Peer, old: &Speaker, new: &Speaker) -> Cow<'a, Peer> {
+fn after_its_group<'a>(peer: &'a Peer, target: &Peer, old: &Speaker, new: &Speaker) -> Cow<'a, Peer> {
     let mut peer = Cow::Borrowed(peer);
     let Some((was, is)) = peer.group.as_ref().and_then(|id| old.peers.get(id).zip(new.peers.get(id))) else {
         return peer;
@@ -162,6 +162,13 @@ fn after_its_group<'a>(peer: &'a Peer, old: &Speaker, new: &Speaker) -> Cow<'a, 
     }
     for family in Family::ALL.into_iter().filter(|family| was.active[*family] != is.active[*family]) {
         peer.to_mut().active[family] = is.active[family];
+    }
+    // FRR ignores a member's route map that is its group's already, so the router may lack that line. It is entered again.
+    for map in was.block.iter().filter(|line| matches!(line.setting(), Setting::MapIn | Setting::MapOut)) {
+        let has = |peer: &Peer| peer.block.counterpart(map) == Some(map);
+        if has(&peer) && has(target) && !has(is) {
+            peer.to_mut().block.retain(|line| line != &**map);
+        }
     }
     peer
 }
