@@ -53,6 +53,18 @@ impl Change {
         &self.before.classes
     }
 
+    /// The part of this change that leads from `from` to `network`, whose settings are a mix of those at its ends.
+    pub fn part(&self, from: &Routing, network: Network) -> Self {
+        let underlay = Arc::new(Underlay::new(&network));
+        let after = Routing::new(network, underlay, self.before.classes.clone());
+        Self {
+            before: from.clone(),
+            after,
+            announcements: self.announcements.clone(),
+            splitters: self.splitters.clone(),
+        }
+    }
+
     /// The same change on finer classes.
     pub fn refined(&self, classes: Classes) -> Self {
         let ends = [&self.before, &self.after]

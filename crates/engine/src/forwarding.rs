@@ -5,7 +5,7 @@ use std::net::IpAddr;
 use hitless_model::{Network, RouterId};
 use smallvec::{SmallVec, smallvec};
 
-use crate::{Choice, Decider};
+use crate::{Choice, Decider, RibRoute};
 
 /// A place where packets are delivered.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -68,8 +68,12 @@ impl Forward {
 impl Decider<'_> {
     /// What the router does with packets once it has made a choice.
     pub fn forward(&self, choice: &Choice) -> Forward {
-        let route = self.installed(choice);
-        let Some(route) = route.as_ref().filter(|route| !route.hops.is_empty()) else {
+        self.forward_by(self.installed(choice).as_ref(), choice)
+    }
+
+    /// The same, for a caller that already has the installed route.
+    pub fn forward_by(&self, route: Option<&RibRoute>, choice: &Choice) -> Forward {
+        let Some(route) = route.filter(|route| !route.hops.is_empty()) else {
             let announces = choice.best().is_some_and(|best| self.routes()[best].sender().is_none());
             return match route {
                 _ if announces && self.is_nominal() => Forward::Anchor,

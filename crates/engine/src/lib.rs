@@ -19,7 +19,6 @@ mod underlay;
 
 pub use bgp::{
     Choice, DecidedBy, Decider, Held, Learned, Prospects, Route, RouteId, Routes, Sender, Solved, Stability, State,
-    settle_with,
 };
 pub use change::Change;
 pub use classes::{Class, ClassId, Classes, exactly};

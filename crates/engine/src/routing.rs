@@ -74,6 +74,11 @@ impl Routing {
         Self { fabric, classes, solved }
     }
 
+    /// Whether any router selects a BGP route for a class.
+    pub fn is_in_bgp(&self, class: ClassId) -> bool {
+        self.solved[class].states[0].choices.iter().any(|choice| choice.best().is_some())
+    }
+
     /// What a router's route for a class does in one of the class's stable states.
     pub fn forward(&self, class: ClassId, state: usize, router: RouterId) -> Forward {
         let solved = &self.solved[class];

@@ -7,6 +7,7 @@
 //! This crate stores plans and prints them as a [`runbook`]. It neither makes nor checks them.
 
 mod guard;
+mod layout;
 mod runbook;
 
 use std::collections::BTreeMap;
@@ -200,6 +201,13 @@ impl Plan {
             Some(flaw) => Err(Error::new("bad-plan", flaw, "undo the edit, or plan again").at(Place::new(file, 0))),
             None => Ok(plan),
         }
+    }
+
+    /// Writes the text of a plan file.
+    pub fn write(&self, out: impl std::io::Write) -> std::io::Result<()> {
+        let mut serializer = serde_json::Serializer::with_formatter(out, layout::Layout::default());
+        self.serialize(&mut serializer)?;
+        serializer.into_inner().write_all(b"\n")
     }
 
     /// What makes the plan meaningless, if anything does.

@@ -1,1 +1,166 @@
 //! The planner of Hitless.
+//!
+//! It tries the simplest method first: a `direct` push, then an `order` of the operator's own commands, then the
+//! `in_place` method of the Chameleon paper, and last an order of commands each of which is made in place. Every
+//! candidate goes to the verifier, and only one that it proves is returned.
+
+mod direct;
+mod draft;
+mod edits;
+mod guards;
+mod in_place;
+mod order;
+
+use std::time::{Duration, Instant};
+
+use hitless_model::{Error, Finding, Kind, RouterId, Severity, When};
+use hitless_plan::Method;
+use hitless_verify::{Effort, Report, Task};
+
+pub use direct::push;
+pub use draft::Draft;
+pub use hitless_schedule::Objective;
+
+use crate::edits::Edits;
+
+/// What the operator asks of the planner.
+#[derive(Clone, Copy, Debug)]
+pub struct Options<'a> {
+    /// Whether to use the in-place method even where a simpler one is safe.
+    pub in_place_only: bool,
+    /// What makes one schedule better than another.
+    pub objective: Objective,
+    /// The routers that may not take a route over a temporary session.
+    pub no_temporary: &'a [RouterId],
+    /// When to stop looking for a better plan.
+    pub deadline: Option<Instant>,
+}
+
+/// What the planner came to.
+#[derive(Clone, Debug)]
+pub struct Outcome {
+    /// The plan, if there is one. Only statements that we do not model can stand between it and a safe verdict.
+    pub draft: Option<Draft>,
+    /// What the verifier says of it, or why there is none.
+    pub report: Report,
+    /// How much of the time went to the verifier.
+    pub verifying: Duration,
+}
+
+/// Puts drafts to the verifier.
+struct Judge<'a> {
+    task: Task<'a>,
+    deadline: Option<Instant>,
+    spent: Duration,
+}
+
+/// Whether a finding speaks against the steps, not just against what they were made from.
+fn objects(finding: &Finding) -> bool {
+    finding.severity <= Severity::Undecided && finding.kind != Kind::Unmodelled
+}
+
+impl Judge<'_> {
+    fn is_late(&self) -> bool {
+        self.deadline.is_some_and(|deadline| Instant::now() >= deadline)
+    }
+
+    /// The report on a draft, and whether the draft holds. A `partial` one need not reach the end.
+    fn hear(&mut self, draft: &Draft, partial: bool) -> Result<(Report, bool), Error> {
+        let started = Instant::now();
+        let effort = Effort {
+            samples: 16,
+            states: 30_000,
+            explain: false,
+            partial,
+            expired: &|| self.is_late(),
+            ..Effort::default()
+        };
+        let report = hitless_verify::verify(self.task, &draft.classes, &draft.stages, effort)?;
+        self.spent += started.elapsed();
+        let holds = !report.findings.iter().any(objects);
+        Ok((report, holds))
+    }
+}
+
+/// Plans a change whose ends are sound.
+pub fn plan(task: Task<'_>, options: Options<'_>) -> Result<Outcome, Error> {
+    let mut judge = Judge { task, deadline: options.deadline, spent: Duration::ZERO };
+    let (draft, report) = choose(task, options, &mut judge)?;
+    Ok(Outcome { draft, report, verifying: judge.spent })
+}
+
+fn choose(task: Task<'_>, options: Options<'_>, judge: &mut Judge<'_>) -> Result<(Option<Draft>, Report), Error> {
+    let edits = Edits::new(task);
+    let accept = |draft: Draft, report, reason: &str| Ok((Some(Draft { reason: reason.to_owned(), ..draft }), report));
+    if task.before.devices.iter().zip(&task.after.devices).all(|(before, after)| before.same_meaning(after)) {
+        let draft = Draft { optimal: true, ..Draft::new(Method::None) };
+        let (report, holds) = judge.hear(&draft, false)?;
+        return if holds { accept(draft, report, "the two folders mean the same") } else { Ok((None, report)) };
+    }
+    if !task.change.before.fabric.underlay.same_topology(&task.change.after.fabric.underlay) {
+        let message = "the change moves OSPF adjacencies or costs, and only changes to BGP, static routes and stub interfaces can be planned";
+        return Ok((
+            None,
+            no_plan(
+                message,
+                "make the OSPF change apart from the rest; `hitless check` looks for what it can break",
+                Vec::new(),
+            ),
+        ));
+    }
+
+    let mut danger = "`--strategy in-place` asks for it".to_owned();
+    if !options.in_place_only {
+        for draft in direct::candidates(task) {
+            let (report, holds) = judge.hear(&draft, false)?;
+            if holds {
+                return accept(draft, report, "nothing can break, in whatever order the routers take their commands");
+            }
+            let violation = report.findings.iter().find(|finding| finding.severity == Severity::Violation);
+            danger = violation.map_or("a direct push cannot be proved safe".to_owned(), |finding| {
+                format!("in a direct push, {}", finding.message)
+            });
+        }
+        if let Some((draft, report)) = order::search(task, &edits, None, judge)? {
+            return accept(draft, report, &danger);
+        }
+    }
+
+    let mut objections = Vec::new();
+    let mut conflict = None;
+    for cautious in [false, true] {
+        let mut draft = Draft { optimal: !cautious, ..Draft::new(Method::InPlace) };
+        if let Err(failure) =
+            in_place::extend(&mut draft, task, &edits, in_place::Settings { options, cautious, part: false })
+        {
+            conflict = conflict.or(failure.filter(|_| !cautious));
+            continue;
+        }
+        let (report, holds) = judge.hear(&draft, false)?;
+        if holds {
+            return accept(draft, report, &danger);
+        } else if objections.is_empty() {
+            objections = report.findings.into_iter().filter(objects).collect();
+        }
+    }
+    if let Some((draft, report)) = order::search(task, &edits, Some(options), judge)? {
+        return accept(draft, report, &format!("{danger}; the commands cannot all be made in one pass"));
+    }
+    let report = match conflict {
+        Some(conflict) => Report { findings: vec![conflict], ..Report::default() },
+        None if judge.is_late() => no_plan("time ran out before a plan was found", "raise --time-limit", objections),
+        None => no_plan("no plan was found that can be proved safe", "split the change into smaller ones", objections),
+    };
+    Ok((None, report))
+}
+
+/// A report that there is no plan, with what the verifier held against the best attempt.
+fn no_plan(message: &str, help: &str, objections: Vec<Finding>) -> Report {
+    let mut findings = vec![Finding::new(Kind::Unproved, Severity::Undecided, message).when(When::During).help(help)];
+    for mut objection in objections {
+        objection.message = format!("in the best attempt, {}", objection.message);
+        (objection.severity, objection.events) = (Severity::Warning, Vec::new());
+        findings.push(objection);
+    }
+    Report { findings, ..Report::default() }
+}

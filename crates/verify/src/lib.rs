@@ -1,1 +1,183 @@
 //! The verifier of Hitless.
+//!
+//! It takes a plan's commands and guards and nothing else. The `timeline` enters the commands line by line on models
+//! of the routers. The `proof` then bounds what every router can hold and select in any order of commands and
+//! messages, and checks the `rules` on all of it at once. Where that is too coarse, the `search` runs BGP message by
+//! message: first in sampled orders to find a counterexample, then in every order.
+//!
+//! It knows nothing of rounds, weights or schedules. A direct push is simply a plan of one stage.
+
+mod coverage;
+mod end_state;
+mod guard;
+mod proof;
+mod rules;
+mod search;
+mod timeline;
+
+use std::collections::BTreeSet;
+
+use hitless_config::{Grain, Snapshot};
+use hitless_engine::{Change, ClassId, Classes, exactly};
+use hitless_model::{Error, Finding, Kind, Severity, Verdict, When, counted};
+use hitless_plan::Stage;
+use hitless_spec::{Keep, Spec};
+use ipnet::IpNet;
+use rayon::prelude::*;
+use serde::Serialize;
+
+pub use coverage::finding as unmodelled;
+pub use end_state::{differences, preconditions};
+pub use guard::route as route_guard;
+pub use rules::{Demands, ExitTest};
+
+use crate::search::{Outcome, Search};
+use crate::timeline::Timeline;
+
+/// A change and the rules for making it.
+#[derive(Clone, Copy)]
+pub struct Task<'a> {
+    /// The configurations to start from.
+    pub before: &'a Snapshot,
+    /// The configurations to end in.
+    pub after: &'a Snapshot,
+    /// Their stable states.
+    pub change: &'a Change,
+    /// The built-in rule.
+    pub keep: Keep,
+    /// The operator's rules.
+    pub spec: &'a Spec,
+    /// The unmodelled statements that the operator calls harmless.
+    pub accepted: &'a [String],
+}
+
+/// How hard to look, beyond the proof.
+#[derive(Clone, Copy)]
+pub struct Effort<'a> {
+    /// How finely a router's commands are followed.
+    pub grain: Grain,
+    /// How many orders of events to sample for a class that the proof leaves open.
+    pub samples: usize,
+    /// How many states to visit for such a class when trying every order.
+    pub states: usize,
+    /// Whether to search the classes that are proved too, as a second opinion.
+    pub doubt_proofs: bool,
+    /// Whether to shorten counterexamples and look for one of each kind.
+    pub explain: bool,
+    /// Whether the stages are only the start of a plan, so that where they end does not count.
+    pub partial: bool,
+    /// The seed of the sampled orders.
+    pub seed: u64,
+    /// Whether time is up.
+    pub expired: &'a (dyn Fn() -> bool + Sync),
+}
+
+impl Default for Effort<'_> {
+    fn default() -> Self {
+        Self {
+            grain: Grain::Line,
+            samples: 200,
+            states: 300_000,
+            doubt_proofs: false,
+            explain: true,
+            partial: false,
+            seed: 0,
+            expired: &|| false,
+        }
+    }
+}
+
+/// How many classes of prefixes were settled in which way.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Evidence {
+    /// Proved for every order, by bounding what each router can hold.
+    pub proved: usize,
+    /// Shown for every order, by trying them all. With a second opinion, these may be among the proved too.
+    pub exhausted: usize,
+    /// Only sampled: no counterexample was found, and no proof.
+    pub sampled: usize,
+    /// Shown to break a rule.
+    pub refuted: usize,
+    /// The sampled orders that were run in all.
+    pub orders: usize,
+}
+
+/// What the verifier found.
+#[derive(Clone, Debug, Default)]
+pub struct Report {
+    /// The findings.
+    pub findings: Vec<Finding>,
+    /// What they rest on.
+    pub evidence: Evidence,
+}
+
+impl Report {
+    /// The verdict.
+    pub fn verdict(&self) -> Verdict {
+        Verdict::of(&self.findings)
+    }
+}
+
+/// Establishes the rules in every state that the stages can reach. `classes` are the prefixes that guards speak of.
+///
+/// It assumes that the ends are sound: see [`preconditions`].
+pub fn verify(task: Task<'_>, classes: &[Vec<IpNet>], stages: &[Stage], effort: Effort<'_>) -> Result<Report, Error> {
+    let timeline = Timeline::new(task, classes, stages, effort)?;
+    // The plan's own prefix lists and guards may tell prefixes apart that the operator's policy does not.
+    let splitters: Vec<_> =
+        task.change.splitters.iter().cloned().chain(classes.iter().map(|class| exactly(class))).collect();
+    let finer = Classes::new(timeline.routers(), &timeline.underlays(), &task.change.announcements, &splitters);
+    let refined = (finer != *task.change.classes()).then(|| task.change.refined(finer));
+    let task = Task { change: refined.as_ref().unwrap_or(task.change), ..task };
+
+    let proof = proof::prove(task, &timeline);
+    let mut report = Report { findings: timeline.findings(task), ..Report::default() };
+    let complete = report.findings.iter().all(|finding| finding.kind != Kind::Unproved) && proof.gaps.is_empty();
+    let open: Vec<ClassId> = (0..proof.doubts.len())
+        .filter(|&class| proof.doubts[class].is_some() || (effort.doubt_proofs && proof.active[class]))
+        .collect();
+    let search = |&class: &ClassId| Search::new(task, &timeline, class).decide(effort);
+    let outcomes: Vec<(Outcome, usize)> = if effort.explain {
+        open.par_iter().map(search).collect()
+    } else {
+        // One failure is all that the planner needs to hear.
+        let mut failed = false;
+        let until_failure =
+            |class| (!failed).then(|| search(class)).inspect(|(outcome, _)| failed = *outcome != Outcome::Exhausted);
+        open.iter().map_while(until_failure).collect()
+    };
+
+    report.evidence.proved = proof.doubts.iter().filter(|doubt| doubt.is_none() && complete).count();
+    for (&class, (outcome, orders)) in open.iter().zip(outcomes) {
+        report.evidence.orders += orders;
+        match (outcome, &proof.doubts[class]) {
+            (Outcome::Refuted(findings), _) => {
+                report.evidence.refuted += 1;
+                report.findings.extend(findings);
+            }
+            (Outcome::Exhausted, _) if complete => report.evidence.exhausted += 1,
+            (Outcome::Exhausted, _) => report.evidence.sampled += 1,
+            (Outcome::Sampled, None) => {}
+            (Outcome::Sampled, Some(doubt)) => {
+                report.evidence.sampled += 1;
+                let prefixes = &task.change.classes().list[class].prefixes;
+                let message = format!(
+                    "no proof for {}: {doubt}; {} showed no violation",
+                    prefixes[0],
+                    counted(orders, "sampled order")
+                );
+                let finding = Finding::new(Kind::Unproved, Severity::Undecided, message).when(When::During);
+                report.findings.push(
+                    finding.prefixes(prefixes.iter().copied()).help("`hitless plan` finds steps that can be proved"),
+                );
+            }
+        }
+    }
+    report.findings.extend(proof.gaps);
+    let touched = (0..proof.active.len())
+        .filter(|&class| proof.active[class])
+        .flat_map(|class| task.change.classes().list[class].prefixes.iter());
+    report.findings.extend(coverage::findings(task, &timeline, &touched.copied().collect::<BTreeSet<_>>()));
+    Ok(report)
+}

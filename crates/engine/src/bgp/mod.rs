@@ -12,4 +12,4 @@ pub(crate) use policy::{redistributed_metric, visit};
 pub use prospects::Prospects;
 pub use route::{Held, Learned, Route, RouteId, Routes, Sender};
 pub(crate) use stable::solve;
-pub use stable::{Solved, Stability, State, settle_with};
+pub use stable::{Solved, Stability, State};

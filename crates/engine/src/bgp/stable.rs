@@ -85,7 +85,7 @@ pub(crate) fn solve(fabric: &Fabric, mut routes: Routes, inside: impl Fn(RouterI
         network.ids().partition(|&id| cold.own[id.index()].is_some() || fabric.inbound(id).iter().any(speaks));
     let order = [core.as_slice(), &leaves].concat();
 
-    let first = settle(fabric, &mut routes, cold.clone(), &order, &mut |_, _, held| held);
+    let first = settle(fabric, &mut routes, cold.clone(), &order);
     let mut states: Vec<State> = first.iter().cloned().collect();
     let mut stability = Stability::Complete;
     let mut found = Vec::new();
@@ -97,7 +97,7 @@ pub(crate) fn solve(fabric: &Fabric, mut routes: Routes, inside: impl Fn(RouterI
         for seed in 0..TRIALS {
             let mut order = order.clone();
             fastrand::Rng::with_seed(seed).shuffle(&mut order);
-            let state = settle(fabric, &mut routes, cold.clone(), &order, &mut |_, _, held| held);
+            let state = settle(fabric, &mut routes, cold.clone(), &order);
             found.extend(state.map(|state| network.ids().map(|id| state.best(id)).collect()));
         }
     }
@@ -132,27 +132,16 @@ fn decide(fabric: &Fabric, routes: &Routes, state: &State, router: RouterId, inc
     fabric.decider(router, routes).choose(&held, incumbent)
 }
 
-/// The state that is reached from `start` when `adjust` has the last word on what each link's receiver holds.
-pub fn settle_with(
-    fabric: &Fabric,
-    routes: &mut Routes,
-    start: State,
-    mut adjust: impl FnMut(&mut Routes, Link, Held) -> Held,
-) -> Option<State> {
-    settle(fabric, routes, start, &fabric.network.ids().collect::<Vec<_>>(), &mut adjust).ok()
-}
-
 /// Lets one router at a time decide and tell its neighbours, until none has news. Else, the routers that never stop.
 fn settle(
     fabric: &Fabric,
     routes: &mut Routes,
     mut state: State,
     order: &[RouterId],
-    adjust: &mut impl FnMut(&mut Routes, Link, Held) -> Held,
 ) -> Result<State, (Vec<RouterId>, State)> {
     for &link in order.iter().flat_map(|&router| fabric.inbound(router)) {
-        let held = routes.convey(fabric, link, fabric.sender(link).and_then(|sender| state.best(sender)));
-        state.held[link.index()] = adjust(routes, link, held);
+        state.held[link.index()] =
+            routes.convey(fabric, link, fabric.sender(link).and_then(|sender| state.best(sender)));
     }
     let mut waiting = vec![true; order.len()];
     let mut queue: VecDeque<_> = order.iter().copied().collect();
@@ -172,7 +161,6 @@ fn settle(
         for link in fabric.inbound(router).iter().map(|link| link.reverse()) {
             let Some(next) = fabric.receiver(link) else { continue };
             let held = routes.convey(fabric, link, best);
-            let held = adjust(routes, link, held);
             if std::mem::replace(&mut state.held[link.index()], held) != held
                 && !std::mem::replace(&mut waiting[next.index()], true)
             {

@@ -329,7 +329,7 @@ impl Underlay {
     }
 
     /// Whether a router has a route to an address that does not discard.
-    pub(crate) fn reaches(&self, router: RouterId, address: IpAddr) -> bool {
+    pub fn reaches(&self, router: RouterId, address: IpAddr) -> bool {
         let plain = self.base(router).statics.is_empty() && self.carried.is_empty();
         let longest = self.covering(router, address).find(|prefix| self.knows(*prefix));
         if plain && longest.is_some_and(|prefix| self.ospf[Family::of(address)].surely_reaches(router, prefix)) {

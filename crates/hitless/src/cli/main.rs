@@ -1,0 +1,113 @@
+//! The `hitless` command: parses flags, calls the library and prints.
+
+mod args;
+mod text;
+
+use std::collections::BTreeMap;
+use std::io::{self, BufWriter, Write};
+use std::process::ExitCode;
+
+use clap::Parser;
+use hitless::{Change, Error, Explanation, Finding, IpNet, Path, Plan, Simulation, Table, Verdict};
+use serde::Serialize;
+
+use crate::args::{Cli, Command};
+use crate::text::Printer;
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+const FAILURE: u8 = 2;
+
+/// What `simulate` prints.
+#[derive(Serialize)]
+struct Simulated<'a> {
+    routers: BTreeMap<String, Table>,
+    classes: Vec<Vec<IpNet>>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    explanations: Vec<Explanation>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    paths: Vec<Path>,
+    findings: &'a [Finding],
+}
+
+/// Prints a result as JSON or as text. A reader that has gone away is no failure.
+fn print<T: Serialize>(
+    cli: (bool, bool),
+    result: &T,
+    text: impl FnOnce(&mut Printer<'_>, &T) -> io::Result<()>,
+) -> Result<(), Error> {
+    let ((json, verbose), mut out) = (cli, BufWriter::with_capacity(1 << 16, io::stdout().lock()));
+    let written = if json {
+        serde_json::to_writer(&mut out, result).map_err(io::Error::from).and_then(|()| writeln!(out))
+    } else {
+        text(&mut Printer { out: &mut out, verbose }, result)
+    };
+    match written.and_then(|()| out.flush()) {
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(Error::new(
+            "write",
+            format!("cannot write the output: {}", error.kind()),
+            "send it somewhere with room",
+        )),
+        _ => Ok(()),
+    }
+}
+
+fn run(cli: Cli) -> Result<Verdict, Error> {
+    let style = (cli.json, cli.verbose);
+    match cli.command {
+        Command::Simulate(args) => {
+            let simulation = Simulation::run(&args.dir, args.routes.as_deref())?;
+            let (routers, classes, findings) =
+                (simulation.tables(&args.router)?, simulation.classes(), simulation.findings());
+            let mut result = Simulated { routers, classes, explanations: Vec::new(), paths: Vec::new(), findings };
+            for router in &args.router {
+                result.explanations.extend(args.explain.map(|prefix| simulation.explain(router, prefix)).transpose()?);
+                result.paths.extend(
+                    args.trace.map(|prefix| simulation.trace(router, prefix)).transpose()?.into_iter().flatten(),
+                );
+            }
+            print(style, &result, |printer, result| printer.simulated(result))?;
+            Ok(Verdict::of(findings))
+        }
+        Command::Check(args) => {
+            let check = Change::from(args).check()?;
+            print(style, &check, |printer, check| printer.check(check)).map(|()| check.verdict)
+        }
+        Command::Plan(args) => {
+            let (options, change) = (args.options(), Change::from(args.change));
+            let mut planning = change.plan(&options)?;
+            if let Some((plan, file)) = planning.plan.as_mut().zip(args.output.as_ref()) {
+                plan.save(file)?;
+            }
+            print(style, &planning, |printer, planning| printer.planning(planning, &change, args.output.as_deref()))?;
+            // The process is about to end, which frees a large plan faster.
+            Ok(std::mem::ManuallyDrop::new(planning).verdict)
+        }
+        Command::Verify(args) => {
+            let verification = Plan::load(&args.plan)?.verify(&args.options())?;
+            print(style, &verification, |printer, verification| printer.verification(verification))
+                .map(|()| verification.verdict)
+        }
+        Command::Runbook { plan } => {
+            let result = BTreeMap::from([("runbook", Plan::load(plan)?.runbook())]);
+            print(style, &result, |printer, result| printer.out.write_all(result["runbook"].as_bytes()))
+                .map(|()| Verdict::Safe)
+        }
+    }
+}
+
+fn main() -> ExitCode {
+    let cli = Cli::parse();
+    let json = cli.json;
+    ExitCode::from(match run(cli) {
+        Ok(Verdict::Safe) => 0,
+        Ok(Verdict::Unsafe) => 1,
+        Ok(Verdict::Undecided) => 3,
+        Err(error) => {
+            let _ = writeln!(io::stderr(), "error: {}", text::printable(&error.to_string()));
+            let _ = print((json, false), &BTreeMap::from([("error", error)]), |_, _| Ok(()));
+            FAILURE
+        }
+    })
+}

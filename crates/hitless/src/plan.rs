@@ -1,0 +1,190 @@
+//! A plan as a file, and its verification.
+
+use std::io::{self, BufWriter, Write};
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use hitless_config::read_text;
+use hitless_model::{Error, Finding, Kind, Place, Severity, Verdict};
+use hitless_plan::{Input, Phase};
+use hitless_verify::{Effort, Evidence, Report};
+use serde::Serialize;
+
+use crate::change::{TIME_LIMIT, timer};
+use crate::inputs::Inputs;
+
+/// Steps that take a network from one configuration to another.
+#[derive(Clone, Debug)]
+pub struct Plan(pub(crate) hitless_plan::Plan);
+
+/// One stage of a plan, in short.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct StageOutline {
+    /// What it is for.
+    pub phase: Phase,
+    /// What it does, in a few words.
+    pub title: String,
+    /// Each router that has commands in it, and what they do.
+    pub steps: Vec<(String, String)>,
+}
+
+/// How to verify.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct VerifyOptions {
+    /// Configurations to start from, in place of those that the plan names.
+    pub before: Option<PathBuf>,
+    /// Configurations to end in, in place of those that the plan names.
+    pub after: Option<PathBuf>,
+    /// Outside routes, in place of those that the plan names.
+    pub routes: Option<PathBuf>,
+    /// How many random orders of events to run for each class as a second opinion on the proof.
+    pub samples: usize,
+    /// When to stop searching for a counterexample to what is not proved.
+    pub time_limit: Duration,
+}
+
+impl Default for VerifyOptions {
+    fn default() -> Self {
+        Self { before: None, after: None, routes: None, samples: 0, time_limit: TIME_LIMIT }
+    }
+}
+
+/// What the verifier says of a plan.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Verification {
+    /// The verdict.
+    pub verdict: Verdict,
+    /// The findings, worst first.
+    pub findings: Vec<Finding>,
+    /// What the verdict rests on.
+    pub evidence: Evidence,
+}
+
+fn folder_of(file: &Path) -> &Path {
+    file.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+/// The way from one absolute folder to an absolute path, if they have more than the root in common.
+fn relative(from: &Path, to: &Path) -> Option<PathBuf> {
+    let common = from.components().zip(to.components()).take_while(|(one, other)| one == other).count();
+    let up = from.components().skip(common).map(|_| std::path::Component::ParentDir);
+    (common > 1).then(|| up.chain(to.components().skip(common)).collect())
+}
+
+impl Plan {
+    fn inputs(&mut self) -> impl Iterator<Item = &mut Input> {
+        let inputs = &mut self.0.inputs;
+        [&mut inputs.before, &mut inputs.after].into_iter().chain(&mut inputs.routes)
+    }
+
+    /// Reads a plan file. If its configurations have moved together with it, they are found there.
+    pub fn load(file: impl AsRef<Path>) -> Result<Self, Error> {
+        let file = file.as_ref();
+        let mut plan = Self(hitless_plan::Plan::parse(&file.display().to_string(), &read_text(file)?)?);
+        for input in plan.inputs() {
+            if let Some(beside) =
+                input.relative.as_ref().and_then(|relative| folder_of(file).join(relative).canonicalize().ok())
+            {
+                input.path = beside;
+            }
+        }
+        Ok(plan)
+    }
+
+    /// Writes a plan file. One that is there already is replaced whole or not at all.
+    pub fn save(&mut self, file: impl AsRef<Path>) -> Result<(), Error> {
+        let file = file.as_ref();
+        self.replace(&file.canonicalize().unwrap_or_else(|_| file.to_owned())).map_err(|error| {
+            let help = "give a file in a folder that exists, has room and may be written to";
+            Error::new("write", format!("cannot write the plan: {}", error.kind()), help)
+                .at(Place::new(file.display().to_string(), 0))
+        })
+    }
+
+    fn replace(&mut self, file: &Path) -> io::Result<()> {
+        let existing = file.metadata().ok();
+        if existing.as_ref().is_some_and(|existing| !existing.is_file()) {
+            return self.write(&mut std::fs::OpenOptions::new().write(true).open(file)?);
+        }
+        let folder = folder_of(file).canonicalize()?;
+        self.inputs().for_each(|input| input.relative = relative(&folder, &input.path));
+        let mut draft =
+            tempfile::Builder::new().prefix(".hitless-").make_in(&folder, |path| std::fs::File::create_new(path))?;
+        if let Some(existing) = existing {
+            draft.as_file().set_permissions(existing.permissions())?;
+        }
+        self.write(draft.as_file_mut())?;
+        draft.as_file().sync_data()?;
+        draft.persist(file).map(drop).map_err(|failure| failure.error)
+    }
+
+    fn write(&self, file: &mut std::fs::File) -> io::Result<()> {
+        let mut out = BufWriter::with_capacity(1 << 16, file);
+        self.0.write(&mut out)?;
+        out.flush()
+    }
+
+    /// The stages, in short.
+    pub fn outline(&self) -> Vec<StageOutline> {
+        let outline = |stage: &hitless_plan::Stage| {
+            let steps = stage
+                .steps
+                .iter()
+                .filter(|step| !step.commands.is_empty())
+                .map(|step| (step.router.clone(), step.purpose.clone()));
+            StageOutline { phase: stage.phase, title: stage.title.clone(), steps: steps.collect() }
+        };
+        self.0.stages.iter().map(outline).collect()
+    }
+
+    /// The whole plan as text to follow by hand.
+    pub fn runbook(&self) -> String {
+        hitless_plan::runbook(&self.0)
+    }
+
+    /// Enters the plan's commands on a model of the routers, and establishes its rules in every order of events.
+    pub fn verify(&self, options: &VerifyOptions) -> Result<Verification, Error> {
+        let (expired, recorded) = (timer(options.time_limit), &self.0.inputs);
+        let before = options.before.as_ref().unwrap_or(&recorded.before.path);
+        let after = options.after.as_ref().unwrap_or(&recorded.after.path);
+        let routes = options.routes.as_ref().or(recorded.routes.as_ref().map(|routes| &routes.path));
+        let inputs = Inputs::read(before, after, routes.map(PathBuf::as_path), self.0.rules.clone())?;
+
+        let mut findings = inputs.preconditions()?;
+        let sources = [
+            ("before", Some(&recorded.before), &options.before, inputs.before.fingerprint()),
+            ("after", Some(&recorded.after), &options.after, inputs.after.fingerprint()),
+            ("routes", recorded.routes.as_ref(), &options.routes, inputs.routes_fingerprint()),
+        ];
+        for (name, recorded, given, fingerprint) in sources {
+            let Some(recorded) = recorded.filter(|recorded| recorded.fingerprint != fingerprint) else { continue };
+            let place = Place::new(given.as_ref().unwrap_or(&recorded.path).display().to_string(), 0);
+            if given.is_none() {
+                let help = format!("plan again, or verify the plan against it as it is now by naming it with --{name}");
+                return Err(Error::new("stale-plan", "this has changed since the plan was made", help).at(place));
+            }
+            findings
+                .push(Finding::new(Kind::Plan, Severity::Warning, "this is not what the plan was made from").at(place));
+        }
+
+        let mut report = Report::default();
+        if Verdict::of(&findings) != Verdict::Unsafe {
+            let usual = Effort { expired: &expired, ..Effort::default() };
+            let effort = if options.samples == 0 {
+                usual
+            } else {
+                Effort { samples: options.samples, doubt_proofs: true, ..usual }
+            };
+            report = hitless_verify::verify(inputs.task(), &self.0.classes, &self.0.stages, effort)?;
+        }
+        findings.extend(report.findings);
+        Ok(Verification {
+            verdict: Verdict::of(&findings),
+            findings: crate::sorted(findings),
+            evidence: report.evidence,
+        })
+    }
+}

@@ -1,0 +1,194 @@
+//! Makes a plan for a change.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+use std::time::Instant;
+
+use hitless_model::{Error, Finding, Severity, Verdict};
+use hitless_plan::{Input, Method, Summary};
+use hitless_planner::{Draft, Objective, Options};
+use hitless_verify::Evidence;
+use ipnet::IpNet;
+use serde::Serialize;
+
+use crate::inputs::{Inputs, find_router};
+use crate::{Change, Plan};
+
+/// Which methods the planner may use.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Strategy {
+    /// The simplest one that is safe.
+    #[default]
+    Auto,
+    /// Weights and temporary sessions, even where a direct push is safe.
+    InPlace,
+}
+
+/// What makes one schedule better than another.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Minimize {
+    /// The sum of rounds and temporary sessions.
+    #[default]
+    Both,
+    /// Rounds, then temporary sessions.
+    Rounds,
+    /// Temporary sessions, then rounds.
+    Sessions,
+}
+
+/// How to plan.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct PlanOptions {
+    /// Which methods may be used.
+    pub strategy: Strategy,
+    /// What to minimise.
+    pub minimize: Minimize,
+    /// The routers that may not take routes over a temporary session; `*` is all of them.
+    pub no_temporary_sessions: Vec<String>,
+}
+
+/// Where the time went.
+#[derive(Clone, Copy, Debug, Default, Serialize)]
+#[non_exhaustive]
+pub struct Seconds {
+    /// Reading the files.
+    pub read: f64,
+    /// Finding and comparing the stable states.
+    pub simulate: f64,
+    /// Finding the steps.
+    pub schedule: f64,
+    /// Proving them, and refuting simpler ones.
+    pub verify: f64,
+}
+
+/// A plan and what there is to say about it, or why there is none.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Planning {
+    /// The verdict on the plan. With no plan it is unsafe if none can exist, and undecided otherwise.
+    pub verdict: Verdict,
+    /// The method; none if there is no plan.
+    pub strategy: Option<Method>,
+    /// Why that method.
+    pub reason: String,
+    /// The number of steps that have commands.
+    pub steps: usize,
+    /// The rounds in which routers move; not set-up, the operator's commands around them, or clean-up.
+    pub rounds: usize,
+    /// How often a router uses a temporary session: once for each class and each of its old and new routes.
+    pub temporary_sessions: usize,
+    /// Whether it is proved that no schedule is better.
+    pub optimal: bool,
+    /// For one prefix of each class, the round in which each router moves to its new next hop.
+    pub switches: BTreeMap<IpNet, BTreeMap<String, usize>>,
+    /// Where the time went.
+    pub seconds: Seconds,
+    /// The findings, worst first.
+    pub findings: Vec<Finding>,
+    /// What the verdict rests on.
+    pub evidence: Evidence,
+    /// The plan.
+    #[serde(skip)]
+    pub plan: Option<Plan>,
+}
+
+impl Change {
+    /// Finds steps that keep the rules in every order of events, and proves that they do.
+    pub fn plan(&self, options: &PlanOptions) -> Result<Planning, Error> {
+        let started = Instant::now();
+        let inputs = self.read()?;
+        let network = &inputs.change.before.fabric.network;
+        let mut no_temporary = Vec::new();
+        for name in &options.no_temporary_sessions {
+            if name == "*" {
+                no_temporary.extend(network.ids())
+            } else {
+                no_temporary.push(find_router(network, name)?)
+            }
+        }
+        let objective = match options.minimize {
+            Minimize::Both => Objective::Balanced,
+            Minimize::Rounds => Objective::Rounds,
+            Minimize::Sessions => Objective::Sessions,
+        };
+        let in_place_only = options.strategy == Strategy::InPlace;
+        let options = Options {
+            in_place_only,
+            objective,
+            no_temporary: &no_temporary,
+            deadline: started.checked_add(self.time_limit),
+        };
+
+        let mut findings = inputs.preconditions()?;
+        let simulated = Instant::now();
+        let sound = Verdict::of(&findings) != Verdict::Unsafe;
+        let search = || {
+            sound
+                .then(|| hitless_planner::plan(inputs.task(), options))
+                .transpose()
+                .map(|outcome| (outcome, simulated.elapsed()))
+        };
+        let (outcome, (differences, sources)) =
+            rayon::join(search, || (self.differences(&inputs, Severity::Warning), self.sources(&inputs)));
+        let (outcome, searching) = outcome?;
+        let (draft, report, verifying) =
+            outcome.map(|outcome| (outcome.draft, outcome.report, outcome.verifying)).unwrap_or_default();
+        findings.extend(differences.into_iter().chain(report.findings));
+
+        let verdict = Verdict::of(&findings);
+        let plan = draft.map(|draft| assemble(draft, verdict, sources, &inputs));
+        let summary = plan.as_ref().map(|plan| &plan.0.summary);
+        let planning = Planning {
+            verdict,
+            strategy: summary.map(|summary| summary.strategy),
+            reason: summary.map(|summary| summary.reason.clone()).unwrap_or_default(),
+            steps: plan.as_ref().map_or(0, |plan| plan.0.step_count()),
+            rounds: summary.map_or(0, |summary| summary.rounds),
+            temporary_sessions: summary.map_or(0, |summary| summary.temporary_sessions),
+            optimal: summary.is_some_and(|summary| summary.optimal),
+            switches: summary.map(|summary| summary.switches.clone()).unwrap_or_default(),
+            seconds: Seconds {
+                read: (inputs.read_at - started).as_secs_f64(),
+                simulate: (simulated - inputs.read_at).as_secs_f64(),
+                schedule: searching.saturating_sub(verifying).as_secs_f64(),
+                verify: verifying.as_secs_f64(),
+            },
+            findings: crate::sorted(findings),
+            evidence: report.evidence,
+            plan,
+        };
+        // Nobody need wait while a large network is freed.
+        rayon::spawn(move || drop(inputs));
+        Ok(planning)
+    }
+
+    fn sources(&self, inputs: &Inputs) -> hitless_plan::Inputs {
+        let input = |path: &Path, fingerprint| Input {
+            path: path.canonicalize().unwrap_or_else(|_| path.to_owned()),
+            relative: None,
+            fingerprint,
+        };
+        hitless_plan::Inputs {
+            before: input(&self.before, inputs.before.fingerprint()),
+            after: input(&self.after, inputs.after.fingerprint()),
+            routes: self.routes.as_ref().map(|routes| input(routes, inputs.routes_fingerprint())),
+        }
+    }
+}
+
+fn assemble(draft: Draft, verdict: Verdict, sources: hitless_plan::Inputs, inputs: &Inputs) -> Plan {
+    let rounds = draft.rounds();
+    let Draft { method: strategy, reason, classes, stages, temporary_sessions, optimal, switches, .. } = draft;
+    let summary = Summary { verdict, strategy, reason, rounds, temporary_sessions, optimal, switches };
+    Plan(hitless_plan::Plan {
+        hitless_plan: hitless_plan::VERSION,
+        inputs: sources,
+        rules: inputs.rules.clone(),
+        summary,
+        classes,
+        stages,
+    })
+}

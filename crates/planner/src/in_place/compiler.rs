@@ -1,0 +1,396 @@
+//! Writes a schedule as steps (section 5 and Table 1 of the paper).
+//!
+//! Weights only ever rise: a router's earlier preferences stay in place until clean-up, so that the moment at which
+//! each of its inbound policies takes effect does not matter.
+
+use std::collections::BTreeMap;
+use std::net::IpAddr;
+use std::sync::Arc;
+
+use hitless_engine::{ClassId, Fabric};
+use hitless_model::{Family, ImportRule, Overlay, PerFamily, PrefixSet, RouterId, TemporarySession};
+use hitless_plan::{Guard, Phase, RouteTest, Step};
+use hitless_schedule::{Schedule, Timing};
+use hitless_verify::Task;
+use rayon::prelude::*;
+
+use super::analyzer::{ClassPlan, Need, Role, RouterPlan, Selection};
+use super::placement::{Placement, Slot};
+use super::{NEW, OLD, ends, state};
+use crate::draft::Draft;
+use crate::edits::{EditId, Edits};
+use crate::guards::{self, Tables};
+
+/// The weights of the old route, of each side's route over a temporary session, and of the new route.
+const HOLD: u16 = 65100;
+const TEMPORARY: [u16; 2] = [65200, 65300];
+const TAKE: u16 = 65400;
+
+/// A stage, by its position: set-up, early commands, then each round and the commands after it, then clean-up.
+type Time = usize;
+const SET_UP: Time = 0;
+
+fn round(number: usize) -> Time {
+    2 * number
+}
+
+fn after_round(number: usize) -> Time {
+    2 * number + 1
+}
+
+/// A temporary setting.
+enum Setting {
+    Import(IpAddr, ImportRule),
+    /// One end of a temporary session: the other end's address, and its own.
+    Session(IpAddr, IpAddr),
+    SessionImport(IpAddr, ImportRule),
+    SessionExport(IpAddr, PrefixSet, Option<IpAddr>),
+}
+
+/// All that one router does.
+#[derive(Default)]
+struct Script {
+    /// Each setting, from the stage that adds it up to the stage that removes it.
+    settings: Vec<(std::ops::Range<Time>, Setting)>,
+    steps: BTreeMap<Time, Step>,
+}
+
+impl Script {
+    fn step(&mut self, time: Time, purpose: &str) -> &mut Step {
+        let step = self.steps.entry(time).or_default();
+        if !step.purpose.contains(purpose) {
+            step.purpose += if step.purpose.is_empty() { "" } else { "; " };
+            step.purpose += purpose;
+        }
+        step
+    }
+
+    fn overlay(&self, time: Time) -> Overlay {
+        let mut overlay = Overlay::default();
+        for (_, setting) in self.settings.iter().filter(|(span, _)| span.contains(&time)) {
+            match setting {
+                Setting::Import(from, rule) => overlay.imports.entry(*from).or_default().push(rule.clone()),
+                Setting::Session(remote, local) => {
+                    let families = PerFamily(Family::ALL.map(|family| family == Family::of(*local)));
+                    overlay.sessions.entry(*remote).or_insert(TemporarySession {
+                        local: *local,
+                        families,
+                        import: Vec::new(),
+                        export: Vec::new(),
+                    });
+                }
+                Setting::SessionImport(remote, rule) => {
+                    overlay.sessions.get_mut(remote).into_iter().for_each(|session| session.import.push(rule.clone()))
+                }
+                Setting::SessionExport(remote, set, next_hop) => {
+                    let sessions = overlay
+                        .sessions
+                        .get_mut(remote)
+                        .filter(|session| session.export.iter().all(|(known, _)| known != set));
+                    sessions.into_iter().for_each(|session| session.export.push((set.clone(), *next_hop)));
+                }
+            }
+        }
+        let order = |rule: &ImportRule| match rule {
+            ImportRule::Prefer { set, weight, .. } => (set.number, u16::MAX - weight),
+            ImportRule::Refuse(set) => (set.number, u16::MAX),
+        };
+        let rules =
+            overlay.imports.values_mut().chain(overlay.sessions.values_mut().map(|session| &mut session.import));
+        rules.for_each(|rules| rules.sort_by_key(order));
+        overlay
+    }
+}
+
+/// Writes the scripts of one class.
+struct Writer<'a> {
+    task: Task<'a>,
+    class: ClassId,
+    set: PrefixSet,
+    tables: Tables<'a>,
+    scripts: &'a mut [Script],
+    /// The stage of the late commands.
+    late: Time,
+}
+
+impl Writer<'_> {
+    fn clean_up(&self) -> Time {
+        self.late + 1
+    }
+
+    /// The guard that a router selects these routes: each a neighbour and a next hop.
+    fn selects(&self, routes: &[(IpAddr, IpAddr)], weight: u16) -> Guard {
+        let test = |&(from, next_hop): &(IpAddr, IpAddr)| RouteTest {
+            from: Some(from),
+            next_hop: Some(next_hop),
+            weight: Some(weight.into()),
+            ..RouteTest::default()
+        };
+        Guard::Selects { class: self.set.number, routes: routes.iter().map(test).collect() }
+    }
+
+    /// Gives a weight to each need's route from its chosen supplier, and returns those routes.
+    fn prefer(
+        &mut self,
+        router: RouterId,
+        needs: &[Need],
+        chosen: &[usize],
+        weight: u16,
+        span: std::ops::Range<Time>,
+    ) -> Vec<(IpAddr, IpAddr)> {
+        let routes: Vec<_> =
+            needs.iter().zip(chosen).map(|(need, &at)| (need.suppliers[at].address, need.next_hop)).collect();
+        for &(from, next_hop) in &routes {
+            self.scripts[router.index()].settings.push((
+                span.clone(),
+                Setting::Import(from, ImportRule::Prefer { set: self.set.clone(), next_hop, weight }),
+            ));
+        }
+        routes
+    }
+
+    /// Holds a router on its old routes from set-up to `until`.
+    fn hold(&mut self, router: RouterId, old: &Selection, chosen: &[usize], until: Time, exclusive: Option<Time>) {
+        let routes = self.prefer(router, &old.needs, chosen, HOLD, SET_UP..until);
+        let mut guard = self.selects(&routes, HOLD);
+        // No weight can say "no route". For that, every other route is refused.
+        if let Some(until) = exclusive {
+            let family = Family::of(self.set.prefixes[0].addr());
+            let neighbors = ends(self.task)
+                .into_iter()
+                .flat_map(|end| end.fabric.network[router].bgp.iter().flat_map(|bgp| &bgp.neighbors));
+            let addresses: std::collections::BTreeSet<_> = neighbors
+                .filter(|neighbor| neighbor.families[family].is_some())
+                .map(|neighbor| neighbor.address)
+                .collect();
+            let refusals = addresses
+                .into_iter()
+                .map(|from| (SET_UP..until, Setting::Import(from, ImportRule::Refuse(self.set.clone()))));
+            self.scripts[router.index()].settings.extend(refusals);
+            if let (Guard::Selects { class, mut routes }, own) =
+                (guard.clone(), state(&self.task.change.before, self.class).own[router.index()])
+            {
+                routes.extend(own.map(|_| RouteTest { own: true, ..RouteTest::default() }));
+                guard = Guard::Holds { class, routes };
+            }
+        }
+        if old.own.is_none() {
+            self.scripts[router.index()].step(SET_UP, "hold the present route").done_when.push(guard);
+        }
+    }
+
+    /// Has a router take one side's routes straight from their egress, from a round on.
+    fn borrow(&mut self, router: RouterId, side: usize, selection: &Selection, span: std::ops::Range<Time>) {
+        let mut routes = Vec::new();
+        for (need, session) in selection.needs.iter().zip(&selection.temporary) {
+            for (end, local, remote) in
+                [(router, session.local, session.remote), (session.egress, session.remote, session.local)]
+            {
+                let script = &mut self.scripts[end.index()];
+                script.settings.push((SET_UP..self.late, Setting::Session(remote, local)));
+                let waits = &mut script.step(SET_UP, "open temporary sessions").done_when;
+                waits.extend(Some(Guard::Established(remote)).filter(|guard| !waits.contains(guard)));
+                script.step(self.late, "close temporary sessions");
+            }
+            self.scripts[session.egress.index()]
+                .settings
+                .push((SET_UP..self.late, Setting::SessionExport(session.local, self.set.clone(), session.next_hop)));
+            let rule = ImportRule::Prefer { set: self.set.clone(), next_hop: need.next_hop, weight: TEMPORARY[side] };
+            self.scripts[router.index()].settings.push((span.clone(), Setting::SessionImport(session.remote, rule)));
+            routes.push((session.remote, need.next_hop));
+        }
+        let purpose =
+            ["keep the old route over a temporary session", "move to the new route over a temporary session"][side];
+        let guard = self.selects(&routes, TEMPORARY[side]);
+        self.scripts[router.index()].step(span.start, purpose).done_when.push(guard);
+    }
+
+    fn mover(&mut self, router: RouterId, plan: &RouterPlan, timing: &Timing) {
+        let ([old, new], [leave, switch, take]) = (&plan.sides, [timing.leave, timing.switch, timing.take].map(round));
+        // With no new route to outweigh the old one, the switch is to let go of it.
+        let until = |otherwise: Time| if new.needs.is_empty() { switch } else { otherwise };
+        let exclusive = if new.is_empty() { Some(self.clean_up()) } else { old.is_empty().then_some(self.late) };
+        self.hold(router, old, &timing.old_offers, until(self.clean_up()), exclusive);
+        if leave < switch {
+            self.borrow(router, OLD, old, leave..until(self.late));
+        }
+        if switch < take {
+            self.borrow(router, NEW, new, switch..self.late);
+        }
+
+        let after = &self.task.change.after.solved[self.class];
+        let routes = self.prefer(router, &new.needs, &timing.new_offers, TAKE, take..self.clean_up());
+        let done = if routes.is_empty() {
+            guards::selects(self.set.number, after, &after.states[0], router)
+        } else {
+            self.selects(&routes, TAKE)
+        };
+        let known = routes.iter().zip(&new.needs).map(|(&(from, next_hop), need)| {
+            // A neighbour that is its own next hop may still be sending its old route, which only the path gives away.
+            let as_path = (!after.routes[need.route].is_internal()).then(|| after.routes[need.route].as_path.to_vec());
+            RouteTest {
+                from: Some(from),
+                next_hop: Some(next_hop),
+                as_path: as_path.filter(|_| need.suppliers[0].sender.is_some()),
+                ..RouteTest::default()
+            }
+        });
+        let known = known
+            .chain(new.own.iter().map(|_| RouteTest { own: true, ..RouteTest::default() }))
+            .filter(|_| exclusive.is_none());
+        let purpose = match (new.is_empty(), switch < take) {
+            (true, _) => "give up the route",
+            (_, true) => "take the new route from its usual neighbour",
+            _ => "move to the new route",
+        };
+        let step = self.scripts[router.index()].step(take, purpose);
+        step.ready_when.extend(known.map(|route| Guard::Knows { class: self.set.number, route }));
+        step.done_when.push(done);
+        if exclusive == Some(self.late) {
+            self.scripts[router.index()].step(self.late, "accept other routes again");
+        }
+        self.release(router, new.is_empty());
+    }
+
+    /// Lets a router go, once no old route can be left for it to fall back to.
+    fn release(&mut self, router: RouterId, refusing: bool) {
+        let ([before, after], class, time) = (ends(self.task), self.set.number, self.clean_up());
+        let (solved, step) =
+            (&after.solved[self.class], self.scripts[router.index()].step(time, "remove the temporary settings"));
+        step.done_when.push(guards::selects(class, solved, &solved.states[0], router));
+        if !refusing {
+            return step.ready_when.push(self.tables.holds(class, &solved.states[0], router));
+        }
+        // A refused route does not show in the table, so the guard is on what the neighbours send.
+        let mut routes = solved.routes.clone();
+        for from in
+            state(before, self.class).table(&before.fabric, router).filter_map(|(link, _)| before.fabric.neighbor(link))
+        {
+            let mut links =
+                after.fabric.inbound(router).iter().filter(|&&link| after.fabric.neighbor(link) == Some(from));
+            let sent = links.find_map(|&link| {
+                routes.message(
+                    &after.fabric,
+                    link,
+                    after.fabric.sender(link).and_then(|sender| solved.states[0].best(sender)),
+                )
+            });
+            step.ready_when.push(Guard::Receives {
+                class,
+                from,
+                next_hop: sent.and_then(|sent| routes[sent].next_hop),
+            });
+        }
+    }
+
+    fn router(&mut self, router: RouterId, plan: &RouterPlan, timing: Option<&Timing>) {
+        let after = &self.task.change.after.solved[self.class];
+        let settled = guards::selects(self.set.number, after, &after.states[0], router);
+        match (&plan.role, timing) {
+            (Role::Moves, Some(timing)) => self.mover(router, plan, timing),
+            (Role::Follows, Some(timing)) => {
+                self.scripts[router.index()].step(round(timing.switch), "").done_when.push(settled)
+            }
+            (Role::Stays { held: true, suppliers, .. }, _) => {
+                let refusing = plan.sides[OLD].is_empty();
+                self.hold(router, &plan.sides[OLD], suppliers, self.clean_up(), refusing.then(|| self.clean_up()));
+                self.release(router, refusing);
+            }
+            (Role::Stays { side: NEW, .. }, _) => {
+                self.scripts[router.index()].step(after_round(0), "").done_when.push(settled)
+            }
+            _ => {}
+        }
+    }
+}
+
+/// Adds the stages of a schedule to a draft.
+pub(super) fn compile<'a>(
+    draft: &mut Draft,
+    task: Task<'_>,
+    edits: &Edits<'_>,
+    classes: &[ClassPlan],
+    placement: &Placement,
+    schedule: &Schedule,
+    timing: &dyn Fn(ClassId, RouterId) -> Option<&'a Timing>,
+) {
+    let ([before, after], earlier_rounds) = (ends(task), draft.rounds());
+    let network = &before.fabric.network;
+    // With no round between them, the early and the late commands still need a stage each.
+    let late = after_round(schedule.rounds.max(1));
+    let mut scripts: Vec<Script> = network.ids().map(|_| Script::default()).collect();
+    for (class, plan) in classes.iter().enumerate().filter(|(_, plan)| !plan.routers.is_empty()) {
+        let (set, tables) = (draft.set(task.change, class), Tables::new(before, after, class));
+        let mut writer = Writer { task, class, set, tables, scripts: &mut scripts, late };
+        network.ids().zip(&plan.routers).for_each(|(router, plan)| writer.router(router, plan, timing(class, router)));
+        let switches = network.ids().filter_map(|router| {
+            Some((network[router].name.to_string(), earlier_rounds + timing(class, router)?.switch))
+        });
+        draft.switches.entry(writer.set.prefixes[0]).or_default().extend(switches);
+    }
+    draft.switches.retain(|_, switches| !switches.is_empty());
+
+    let time_of = |edit: EditId| match placement.slots[edit] {
+        Slot::Early => after_round(0),
+        Slot::Pivot(pivot) => after_round(schedule.pivots[pivot]),
+        Slot::Late => late,
+    };
+    let mut fabric = before.fabric.clone();
+    let times: std::collections::BTreeSet<Time> = (0..edits.list.len()).map(time_of).collect();
+    for &time in &times {
+        let next = if times.last() == Some(&time) {
+            after.fabric.clone()
+        } else {
+            let network = edits.snapshot(|edit| time_of(edit) <= time).network();
+            Fabric::new(
+                network.clone(),
+                Arc::new(
+                    fabric.underlay.with_bases(network.ids().map(|router| (router, network[router].base.clone()))),
+                ),
+            )
+        };
+        for router in network.ids().filter(|&router| edits.of(router).any(|edit| time_of(edit) == time)) {
+            scripts[router.index()].step(time, &edits.purpose(router, |edit| time_of(edit) == time));
+        }
+        for (router, guard) in guards::foundations(&fabric, &next) {
+            scripts[router.index()].step(time, "").done_when.push(guard);
+        }
+        fabric = next;
+    }
+
+    let write = |(router, mut script): (usize, Script)| {
+        let router = RouterId(router as u32);
+        let mut base = task.before.devices[router.index()].clone();
+        let mut device = base.clone();
+        let mut steps = std::mem::take(&mut script.steps);
+        for (&time, step) in &mut steps {
+            let edited = edits.of(router).any(|edit| time_of(edit) == time);
+            if edited {
+                base = edits.device(router, |edit| time_of(edit) <= time);
+            }
+            let next = base.with_overlay(&script.overlay(time));
+            let write =
+                if edited { hitless_config::Device::careful_commands_to } else { hitless_config::Device::commands_to };
+            (step.router, step.commands, step.undo) =
+                (base.name().to_owned(), write(&device, &next), write(&next, &device));
+            device = next;
+        }
+        steps
+    };
+    let mut stages: Vec<Vec<Step>> = vec![Vec::new(); late + 2];
+    for (time, step) in scripts.into_par_iter().enumerate().map(write).collect::<Vec<_>>().into_iter().flatten() {
+        stages[time].push(step);
+    }
+    for (time, steps) in stages.into_iter().enumerate() {
+        let (phase, title) = match time {
+            SET_UP => (Phase::SetUp, "hold every route where it is".to_owned()),
+            _ if time == late + 1 => (Phase::CleanUp, "let routes go".to_owned()),
+            _ if time % 2 == 0 && time <= round(schedule.rounds) => {
+                (Phase::Round, format!("round {}", earlier_rounds + time / 2))
+            }
+            _ if times.contains(&time) => (Phase::Change, "make the change itself".to_owned()),
+            _ => (Phase::CleanUp, "take away what the rounds needed".to_owned()),
+        };
+        draft.push(phase, title, steps);
+    }
+}

@@ -1,0 +1,73 @@
+//! The in-place method of Schneider et al., "Taming the transient while reconfiguring BGP" (SIGCOMM 2023).
+//!
+//! Every router is held on its old route by a weight, and moved to its new one by a higher weight in a round of its
+//! own. The `analyzer` finds who can offer which route, with `placement` for what the operator's commands do to those
+//! offers and `temporary` for the sessions that can stand in for them. `problem` puts that to the scheduler, and the
+//! `compiler` writes its answer as steps.
+
+mod analyzer;
+mod compiler;
+mod placement;
+mod problem;
+mod temporary;
+
+use hitless_engine::{Routing, State};
+use hitless_model::Finding;
+use hitless_schedule::Failure;
+use hitless_verify::Task;
+
+use crate::Options;
+use crate::draft::Draft;
+use crate::edits::Edits;
+
+/// The old side of a change.
+const OLD: usize = 0;
+/// The new side of a change.
+const NEW: usize = 1;
+
+#[derive(Clone, Copy)]
+pub(crate) struct Settings<'a> {
+    pub options: Options<'a>,
+    /// Whether to give up some freedom of the schedule, so that unusual policy has less to upset.
+    pub cautious: bool,
+    /// Whether this is one part of a larger change, to which the rules about time belong.
+    pub part: bool,
+}
+
+fn ends<'a>(task: Task<'a>) -> [&'a Routing; 2] {
+    [&task.change.before, &task.change.after]
+}
+
+/// The stable state that a plan goes from or to. The verifier answers for the others.
+fn state(routing: &Routing, class: usize) -> &State {
+    &routing.solved[class].states[0]
+}
+
+/// Adds the stages that make `task`. If it cannot, it gives the rules that conflict, where those are known.
+pub(crate) fn extend(
+    draft: &mut Draft,
+    task: Task<'_>,
+    edits: &Edits<'_>,
+    settings: Settings<'_>,
+) -> Result<(), Option<Finding>> {
+    let trials = placement::Trials::new(task, edits);
+    let classes = analyzer::analyze(task, &trials, settings);
+    let placement = placement::Placement::new(edits, &classes);
+    let problems = problem::Problems::new(task, edits, &classes, &placement, settings);
+    let options =
+        hitless_schedule::Options { objective: settings.options.objective, deadline: settings.options.deadline };
+    let schedule =
+        hitless_schedule::schedule(&problems.list, placement.pivots, &options).map_err(|failure| match failure {
+            // Edits below BGP move traffic outside the rounds, so with them the scheduler has not seen every way.
+            Failure::Conflict(rules) if !edits.list.iter().any(|(_, edit)| edit.below_bgp) => {
+                problem::conflict(task, &rules)
+            }
+            _ => None,
+        })?;
+    draft.optimal &= schedule.optimal;
+    draft.temporary_sessions += schedule.sessions;
+    compiler::compile(draft, task, edits, &classes, &placement, &schedule, &|class, router| {
+        problems.timing(&schedule, class, router)
+    });
+    Ok(())
+}

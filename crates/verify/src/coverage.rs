@@ -1,0 +1,107 @@
+//! Brings the statements that we do not model into the verdict.
+
+use std::collections::BTreeSet;
+
+use hitless_model::{Family, Finding, Grade, Kind, Router, RouterId, Severity, Unmodelled, When};
+use ipnet::IpNet;
+
+use crate::Task;
+use crate::timeline::Timeline;
+
+/// Whether the operator's `pattern` names a statement: by its place, or by its first words.
+fn names(pattern: &str, statement: &Unmodelled) -> bool {
+    let at_place = pattern.rsplit_once(':').is_some_and(|(file, line)| {
+        line.parse() == Ok(statement.place.line) && std::path::Path::new(&*statement.place.file).ends_with(file)
+    });
+    let mut words = statement.text.split_whitespace();
+    at_place || (!pattern.trim().is_empty() && pattern.split_whitespace().all(|word| words.next() == Some(word)))
+}
+
+/// Whether two versions of a router differ in anything that routes of one family can meet.
+fn differ_in(family: Family, old: &Router, new: &Router) -> bool {
+    let view = |router: &Router| {
+        let mut router = router.clone();
+        let other = Family::ALL[1 - family as usize];
+        if let Some(bgp) = &mut router.bgp {
+            let families = std::sync::Arc::make_mut(&mut bgp.families);
+            families[other] = families[family].clone();
+            bgp.neighbors.retain(|neighbor| neighbor.families[family].is_some());
+            bgp.neighbors.iter_mut().for_each(|neighbor| std::sync::Arc::make_mut(neighbor).families[other] = None);
+        }
+        router
+    };
+    old != new && view(old) != view(new)
+}
+
+/// The finding for an unmodelled statement.
+pub fn finding(router: &str, statement: &Unmodelled, severity: Severity, consequence: &str) -> Finding {
+    let what = match statement.grade {
+        Grade::Unsupported(feature) => format!("is not modelled ({feature})"),
+        Grade::Unrecognised => "is not recognised".to_owned(),
+    };
+    let message = format!("`{}` on {router} {what}; {consequence}", statement.text);
+    let finding = Finding::new(Kind::Unmodelled, severity, message)
+        .at(statement.place.clone())
+        .routers([router])
+        .prefixes(statement.scope.iter().copied());
+    if severity == Severity::Undecided {
+        finding.help(format!("if it cannot affect this change, say so with --accept {}", statement.place))
+    } else {
+        finding
+    }
+}
+
+/// A finding for each unmodelled statement. `touched` are the prefixes whose routes the plan does anything to.
+pub(crate) fn findings(task: Task<'_>, timeline: &Timeline<'_>, touched: &BTreeSet<IpNet>) -> Vec<Finding> {
+    let network = &timeline.start.network;
+    let mut statements = Vec::<(RouterId, When, Unmodelled)>::new();
+    for router in network.ids() {
+        for (when, snapshot) in [(When::Before, task.before), (When::After, task.after)] {
+            statements.extend(
+                snapshot.devices[router.index()].unmodelled().into_iter().map(|statement| (router, when, statement)),
+            );
+        }
+    }
+    statements
+        .extend(timeline.unmodelled_edits.iter().map(|(router, statement)| (*router, When::During, statement.clone())));
+    let unused =
+        task.accepted.iter().filter(|pattern| !statements.iter().any(|(.., statement)| names(pattern, statement)));
+    let unused = unused.map(|pattern| {
+        Finding::new(Kind::Unmodelled, Severity::Warning, format!("--accept {pattern:?} names no unmodelled statement"))
+    });
+    let mut findings: Vec<Finding> = unused.collect();
+    if statements.is_empty() {
+        return findings;
+    }
+
+    let edits = || timeline.periods.iter().flat_map(|period| &period.edits).flat_map(|edit| edit.versions.windows(2));
+    let edited_families =
+        Family::ALL.map(|family| edits().any(|pair| differ_in(family, &pair[0].router, &pair[1].router)));
+    let overlaps = |scope: &IpNet| {
+        (scope.prefix_len() == 0 && edited_families[Family::of(scope.addr()) as usize])
+            || touched.iter().any(|prefix| scope.contains(prefix) || prefix.contains(scope))
+    };
+    // One finding serves for a statement that stands in both folders.
+    statements.sort_by(|one, other| (one.0, &one.2.text).cmp(&(other.0, &other.2.text)));
+    for copies in statements.chunk_by(|one, other| (one.0, &one.2.text) == (other.0, &other.2.text)) {
+        let accepted =
+            copies.iter().any(|(.., statement)| task.accepted.iter().any(|pattern| names(pattern, statement)));
+        let count = |when: When| copies.iter().filter(|copy| copy.1 == when).count();
+        let edited = count(When::During) > 0 || count(When::Before) != count(When::After);
+        let used = copies.iter().any(|(.., statement)| !statement.scope.is_empty());
+        let (severity, consequence) = if accepted {
+            (Severity::Note, "it was accepted as harmless")
+        } else if edited && used {
+            (Severity::Undecided, "it is part of the change")
+        } else if copies.iter().any(|(.., statement)| statement.scope.iter().any(overlaps)) {
+            (Severity::Undecided, "it can affect prefixes that the change moves")
+        } else {
+            (Severity::Note, "it cannot affect what the change moves")
+        };
+        let shown = copies.iter().filter(|copy| copy.1 == copies[0].1);
+        findings.extend(shown.map(|(router, when, statement)| {
+            finding(&network[*router].name, statement, severity, consequence).when(*when)
+        }));
+    }
+    findings
+}

@@ -1,0 +1,372 @@
+//! Bounds on what every router may hold and select for one prefix, carried from stage to stage.
+
+use std::collections::VecDeque;
+use std::net::IpAddr;
+
+use hitless_engine::{Fabric, Held, Link, Routes, Solved, State};
+use hitless_model::{Origin, RouterId};
+use hitless_plan::Guard;
+use rustc_hash::FxHashSet;
+use smallvec::{SmallVec, smallvec};
+
+use super::channel::{Channel, Conditions};
+use super::flow::Flow;
+use super::selection::{Inputs, Selected, Source};
+use crate::guard::{are, fits};
+use crate::timeline::Period;
+
+/// The most routes that one link or one router may have in play.
+const MOST_ROUTES: usize = 96;
+
+/// Why the bounds prove nothing.
+pub(super) type Doubt = String;
+
+pub(super) struct Bounds {
+    /// The network between two stages.
+    pub fabric: Fabric,
+    pub routes: Routes,
+    /// By link.
+    pub channels: Vec<Channel>,
+    /// By router: what it may originate.
+    pub own: Vec<Flow<Held>>,
+    /// By router: what it may select.
+    pub selected: Vec<Flow<Selected>>,
+    /// The routers whose selection was worked out again since this was last emptied.
+    pub revised: Vec<RouterId>,
+    /// Whether any link or router has had news.
+    pub active: bool,
+    /// The next hops that each router may have had to resolve, if anyone asks.
+    pub next_hops: Option<FxHashSet<(RouterId, IpAddr)>>,
+}
+
+impl Bounds {
+    pub fn new(fabric: &Fabric, solved: &Solved, state: &State, note_next_hops: bool) -> Self {
+        let mut routes = solved.routes.clone();
+        let mut channels = vec![Channel::steady(None, None); fabric.sessions().len() * 2];
+        for &link in
+            fabric.network.ids().flat_map(|router| fabric.inbound(router)).filter(|link| fabric.is_up(link.session()))
+        {
+            let message = routes.message(fabric, link, fabric.sender(link).and_then(|sender| state.best(sender)));
+            channels[link.index()] = Channel::steady(message, state.held[link.index()]);
+        }
+        let selected = |router| {
+            Selected::new(
+                &fabric.decider(router, &routes),
+                &routes,
+                router,
+                state.choices[router.index()].clone(),
+                None,
+            )
+        };
+        let selected = fabric.network.ids().map(selected).map(Flow::steady).collect();
+        let own = state.own.iter().copied().map(Flow::steady).collect();
+        let next_hops = note_next_hops.then(FxHashSet::default);
+        let mut bounds = Self {
+            fabric: fabric.clone(),
+            routes,
+            channels,
+            own,
+            selected,
+            revised: Vec::new(),
+            active: false,
+            next_hops,
+        };
+        fabric.network.ids().for_each(|router| bounds.note_next_hops(router));
+        bounds
+    }
+
+    fn note_next_hops(&mut self, router: RouterId) {
+        let Some(next_hops) = &mut self.next_hops else { return };
+        let entries = self.fabric.inbound(router).iter().flat_map(|link| &self.channels[link.index()].entries.values);
+        next_hops.extend(entries.filter_map(|(_, held)| Some((router, self.routes[(*held)?].next_hop?))));
+    }
+
+    /// What varies about a router: during a stage, or between two.
+    fn inputs<'a>(&'a self, router: RouterId, period: Option<&'a Period<'_>>) -> Inputs<'a> {
+        let mut versions: SmallVec<[_; 2]> = smallvec![&self.fabric.network[router]];
+        if let Some(edit) = period.and_then(|period| Some(&period.edits[period.edit_of(router)?])) {
+            versions.extend(edit.versions.iter().map(|version| &*version.router));
+            versions.dedup_by(|new, old| super::decides_alike(old, new));
+        }
+        let lattice = period.map(|period| &period.lattice).filter(|lattice| lattice.nodes.len() > 1);
+        let underlays = lattice
+            .map_or(smallvec![&*self.fabric.underlay], |lattice| lattice.nodes.iter().map(|node| &**node).collect());
+        let mut sources: SmallVec<[Source; 4]> = SmallVec::new();
+        for &link in self.fabric.inbound(router) {
+            let entries = &self.channels[link.index()].entries;
+            if entries.values.iter().any(|(_, held)| held.is_some()) {
+                sources.push(Source { link: Some(link), held: entries.map(|(_, held)| *held) });
+            }
+        }
+        let own = &self.own[router.index()];
+        sources.extend((own.values[..] != [None]).then(|| Source { link: None, held: own.clone() }));
+        let incumbents = self.selected[router.index()].map(|selected| selected.choice.best()).values;
+        let mut inputs = Inputs { router, routes: &self.routes, versions, underlays, lattice, sources, incumbents };
+        inputs.prune();
+        inputs
+    }
+
+    /// Works out a router's selection again. True if its best route can now do anything else than before.
+    fn revise(&mut self, router: RouterId, period: Option<&Period<'_>>) -> Result<bool, Doubt> {
+        let name = &self.fabric.network[router].name;
+        let selected = self.inputs(router, period).explore().map(|exploration| exploration.selected);
+        let selected = selected.filter(|selected| (1..=MOST_ROUTES).contains(&selected.values.len()));
+        let selected = selected.ok_or_else(|| format!("{name} may have too many routes in play at once"))?;
+        if selected.values.iter().any(|selected| selected.choice.erratic) {
+            return Err(format!("MED may make the choice of {name} depend on the order of its routes"));
+        }
+        let old = std::mem::replace(&mut self.selected[router.index()], selected);
+        self.revised.push(router);
+        self.active |= old != self.selected[router.index()];
+        Ok(old.map(|selected| selected.choice.best()) != self.best(router))
+    }
+
+    pub fn best(&self, router: RouterId) -> Flow<Held> {
+        self.selected[router.index()].map(|selected| selected.choice.best())
+    }
+
+    /// Extends a link by what a stage does to it. With `since_restart`, only by what comes after its last reset.
+    fn extend(
+        &mut self,
+        link: Link,
+        best: &Flow<Held>,
+        period: &Period<'_>,
+        since_restart: Option<[usize; 2]>,
+    ) -> Result<bool, Doubt> {
+        let fabric = &self.fabric;
+        let conditions = match period.change_of(link) {
+            Some(change) => {
+                let live = |end: usize| &change.live[end][since_restart.map_or(0, |from| from[end])..];
+                Conditions {
+                    sending: live(1 - link.end()),
+                    receiving: live(link.end()),
+                    rises: change.rises,
+                    falls: change.falls && since_restart.is_none(),
+                }
+            }
+            None if fabric.is_up(link.session()) => {
+                let end = |link| fabric.end(link).map_or(&[][..], std::slice::from_ref);
+                Conditions { sending: end(link.reverse()), receiving: end(link), rises: false, falls: false }
+            }
+            None => return Ok(false),
+        };
+        let channel = &mut self.channels[link.index()];
+        let grew = !conditions.receiving.is_empty() && channel.extend(&mut self.routes, best, &conditions);
+        if channel.entries.values.len() > MOST_ROUTES {
+            return Err(format!("{} may send too many different routes", fabric.sender_name(link)));
+        }
+        self.active |= grew;
+        Ok(grew)
+    }
+
+    fn sent_by(&self, link: Link) -> Flow<Held> {
+        self.fabric.sender(link).map_or(Flow::steady(None), |sender| self.best(sender))
+    }
+
+    /// Adds what a router may come to originate. True if anything is new.
+    fn extend_own(&mut self, router: RouterId, period: &Period<'_>, inside: &Flow<Option<Origin>>) -> bool {
+        let current = self.fabric.network.routers[router.index()].clone();
+        let mut versions: SmallVec<[_; 2]> = smallvec![&*current];
+        versions.extend(
+            period
+                .edit_of(router)
+                .iter()
+                .flat_map(|&edit| &period.edits[edit].versions)
+                .map(|version| &*version.router),
+        );
+        versions.dedup_by(|new, old| super::decides_alike(old, new));
+        let lattice = &period.lattice;
+        if versions.len() == 1 && lattice.nodes.len() == 1 && inside.is_steady() {
+            return false;
+        }
+        let mut own = |version: usize, node: usize, inside| {
+            self.routes.originate(router, versions[version], &lattice.nodes[node], inside)
+        };
+        let mut changes = Vec::new();
+        for (version, node) in
+            (0..versions.len()).flat_map(|version| (0..lattice.nodes.len()).map(move |node| (version, node)))
+        {
+            changes.extend(inside.pairs().map(|(from, to)| (own(version, node, *from), own(version, node, *to))));
+            for &origin in &inside.values {
+                let later = lattice
+                    .successors(node)
+                    .map(|node| (version, node))
+                    .chain((version + 1 < versions.len()).then_some((version + 1, node)));
+                changes.extend(later.map(|later| (own(version, node, origin), own(later.0, later.1, origin))));
+            }
+        }
+        self.own[router.index()].follow(&changes);
+        true
+    }
+
+    /// Adds all that can happen during a stage. `inside` is what a router's routes inside the prefix do.
+    pub fn run(
+        &mut self,
+        period: &Period<'_>,
+        inside: &dyn Fn(RouterId) -> Flow<Option<Origin>>,
+        aggregate: bool,
+    ) -> Result<(), Doubt> {
+        let mut queue = VecDeque::new();
+        let mut queued = vec![false; self.selected.len()];
+        let mut wake = |queue: &mut VecDeque<RouterId>, router: RouterId, on: bool| {
+            if !std::mem::replace(&mut queued[router.index()], on) && on {
+                queue.push_back(router);
+            }
+        };
+        let everyone = aggregate || period.lattice.nodes.len() > 1;
+        let routers: Vec<RouterId> = if everyone {
+            self.fabric.network.ids().collect()
+        } else {
+            period.edits.iter().map(|edit| edit.router).collect()
+        };
+        for router in routers {
+            if self.extend_own(router, period, &inside(router)) {
+                wake(&mut queue, router, true);
+            }
+        }
+        for link in period.sessions.iter().flat_map(|change| [0, 1].map(|end| Link::new(change.session, end))) {
+            if let Some(receiver) = self.fabric.receiver(link)
+                && self.extend(link, &self.sent_by(link), period, None)?
+            {
+                wake(&mut queue, receiver, true);
+            }
+        }
+        while let Some(router) = queue.pop_front() {
+            wake(&mut queue, router, false);
+            self.note_next_hops(router);
+            if !self.revise(router, Some(period))? {
+                continue;
+            }
+            let best = self.best(router);
+            for at in 0..self.fabric.inbound(router).len() {
+                let link = self.fabric.inbound(router)[at].reverse();
+                if let Some(receiver) = self.fabric.receiver(link)
+                    && self.extend(link, &best, period, None)?
+                {
+                    wake(&mut queue, receiver, true);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Moves to the end of a stage, where its commands are in and its guards have been seen.
+    pub fn finish(&mut self, period: &Period<'_>, guards: &[(RouterId, &Guard)]) -> Result<(), Doubt> {
+        let mut stale: Vec<RouterId> = Vec::new();
+        for change in &period.sessions {
+            for link in
+                [0, 1].map(|end| Link::new(change.session, end)).into_iter().filter(|_| change.restarted.is_some())
+            {
+                self.channels[link.index()] = Channel::steady(None, None);
+                self.extend(link, &self.sent_by(link), period, change.restarted)?;
+                stale.extend(self.fabric.receiver(link));
+            }
+        }
+        // What was seen of a session that resets may have been seen before the reset.
+        let trusted = |link: Link| period.change_of(link).is_none_or(|change| change.restarted.is_none());
+        let varies = |router: RouterId| {
+            period.edit_of(router).is_some_and(|edit| {
+                !super::decides_alike(&period.edits[edit].versions[0].router, period.edits[edit].last())
+            })
+        };
+        stale.extend(self.revised.iter().filter(|&&router| period.lattice.nodes.len() > 1 || varies(router)));
+        self.observe(guards, Some(period), &trusted, &mut stale);
+        period.complete(&mut self.fabric);
+        self.revise_all(stale)
+    }
+
+    /// Takes in guards that were seen between two stages.
+    pub fn await_guards(&mut self, guards: &[(RouterId, &Guard)]) -> Result<(), Doubt> {
+        let mut stale = Vec::new();
+        self.observe(guards, None, &|_| true, &mut stale);
+        self.revise_all(stale)
+    }
+
+    fn revise_all(&mut self, mut routers: Vec<RouterId>) -> Result<(), Doubt> {
+        routers.sort_unstable();
+        routers.dedup();
+        routers.into_iter().try_for_each(|router| self.revise(router, None).map(drop))
+    }
+
+    /// Rules out what the guards show to be past, and notes the routers that this bears on.
+    fn observe(
+        &mut self,
+        guards: &[(RouterId, &Guard)],
+        period: Option<&Period<'_>>,
+        trusted: &dyn Fn(Link) -> bool,
+        stale: &mut Vec<RouterId>,
+    ) {
+        for &(router, guard) in guards {
+            let restarts = period.is_some() && !self.fabric.inbound(router).iter().all(|&link| trusted(link));
+            if !restarts && self.observe_one(router, guard, period) && !self.selected[router.index()].is_steady() {
+                stale.push(router);
+            }
+        }
+    }
+
+    fn observe_one(&mut self, router: RouterId, guard: &Guard, period: Option<&Period<'_>>) -> bool {
+        if let Guard::Selects { routes: tests, .. } = guard {
+            return self.observe_selection(router, tests, period);
+        }
+        let (routes, fabric) = (&self.routes, &self.fabric);
+        // Whether what a source holds goes with the guard. `from` is its neighbour; none for the router's own route.
+        let agrees = |from: Option<IpAddr>, message: Held, held: Held| {
+            let names = |test: &hitless_plan::RouteTest| {
+                if test.own { from.is_none() } else { test.from.is_some() && test.from == from }
+            };
+            match guard {
+                Guard::Knows { route, .. } => !names(route) || held.is_some_and(|id| fits(route, &routes[id])),
+                Guard::Holds { routes: tests, .. } => {
+                    held.map_or(!tests.iter().any(names), |id| tests.iter().any(|test| fits(test, &routes[id])))
+                }
+                Guard::Receives { from: named, next_hop, .. } => {
+                    from != Some(*named) || message.and_then(|id| routes[id].next_hop) == *next_hop
+                }
+                _ => true,
+            }
+        };
+        let mut narrowed = self.own[router.index()].narrow(|&own| agrees(None, None, own));
+        let links = fabric.inbound(router);
+        let carries = |channel: &Channel| channel.messages.values[..] != [None];
+        for &link in links {
+            if self.channels[link.index()].entries.is_steady() {
+                continue;
+            }
+            // If a neighbour's address has been that of two sessions, the guard does not say which it is about.
+            let from = fabric.neighbor(link);
+            if !links
+                .iter()
+                .any(|&other| other != link && fabric.neighbor(other) == from && carries(&self.channels[other.index()]))
+            {
+                narrowed |= self.channels[link.index()].observe(|&(message, held)| agrees(from, message, held));
+            }
+        }
+        narrowed
+    }
+
+    fn observe_selection(
+        &mut self,
+        router: RouterId,
+        tests: &[hitless_plan::RouteTest],
+        period: Option<&Period<'_>>,
+    ) -> bool {
+        if self.selected[router.index()].is_steady() {
+            return false;
+        }
+        let inputs = self.inputs(router, period);
+        let Some(exploration) = inputs.explore() else { return false };
+        let seen = inputs.explanations(&exploration, |choice| are(tests, &choice.paths, &self.routes));
+        let sources = { inputs }.sources;
+        let mut narrowed =
+            self.selected[router.index()].narrow(|selected| are(tests, &selected.choice.paths, &self.routes));
+        for (source, seen) in sources.iter().zip(seen) {
+            let agrees = |held: &Held| seen.contains(if source.held.values.contains(held) { held } else { &None });
+            narrowed |= match source.link {
+                Some(link) => self.channels[link.index()].observe(|(_, held)| agrees(held)),
+                None => self.own[router.index()].narrow(agrees),
+            };
+        }
+        self.revised.push(router);
+        narrowed
+    }
+}

@@ -1,0 +1,144 @@
+//! A proof for every order of commands and messages, by bounding what each router can hold.
+//!
+//! For each link it keeps the messages that may have arrived or still arrive, and their order (`channel`). From those
+//! follows what each router may select (`selection`), and so what it may send, until nothing is new (`bounds`). Guards
+//! are the only thing that ever rules a message out. Routers are bounded one by one, so the result may hold states that
+//! no run reaches, and never lacks one that a run does. The rules are checked on all of it (`traffic`), and `progress`
+//! shows that no guard waits for ever.
+
+mod bounds;
+mod channel;
+mod flow;
+mod progress;
+mod selection;
+mod trace;
+mod traffic;
+
+use std::net::IpAddr;
+use std::sync::Arc;
+
+use hitless_engine::ClassId;
+use hitless_model::{Finding, Kind, Router, RouterId, Severity, StaticTarget, When};
+use rayon::prelude::*;
+
+use self::bounds::Doubt;
+use self::trace::Trace;
+use crate::Task;
+use crate::rules::MOST_WORLDS;
+use crate::timeline::Timeline;
+
+pub(crate) struct Proof {
+    /// By class: why its traffic is not proved safe.
+    pub doubts: Vec<Option<Doubt>>,
+    /// By class: whether the plan does anything to its routes.
+    pub active: Vec<bool>,
+    /// What neither the proof nor the search follows.
+    pub gaps: Vec<Finding>,
+}
+
+/// A trace for each stable state of a class.
+type Traces = Result<Vec<Trace>, Doubt>;
+
+/// Whether two versions of a router originate and select alike.
+fn decides_alike(one: &Router, other: &Router) -> bool {
+    match (&one.bgp, &other.bgp) {
+        (Some(one), Some(other)) => {
+            (one.decision, one.default_local_pref) == (other.decision, other.default_local_pref)
+                && (Arc::ptr_eq(&one.families, &other.families) || one.families == other.families)
+        }
+        (one, other) => one.is_none() && other.is_none(),
+    }
+}
+
+pub(crate) fn prove(task: Task<'_>, timeline: &Timeline<'_>) -> Proof {
+    let (classes, before) = (task.change.classes(), &task.change.before);
+    let has_carriers = classes.list.iter().any(|class| class.carrier);
+    let follow = |class: ClassId, inner: &[&[Trace]]| -> Traces {
+        (0..before.solved[class].states.len())
+            .map(|state| trace::trace(task, timeline, class, state, inner, has_carriers))
+            .collect()
+    };
+    let plain = |class: ClassId| if classes.list[class].aggregate { Ok(Vec::new()) } else { follow(class, &[]) };
+    let mut traces: Vec<Traces> = (0..classes.list.len()).into_par_iter().map(plain).collect();
+    for class in (0..traces.len()).rev().filter(|&class| classes.list[class].aggregate) {
+        let inner: Result<Vec<&[Trace]>, Doubt> =
+            classes.inside(class).map(|inner| traces[inner].as_deref().map_err(Clone::clone)).collect();
+        traces[class] = inner.and_then(|inner| follow(class, &inner));
+    }
+
+    let check = |class: ClassId| -> Result<(), Doubt> {
+        let chain: Vec<&Vec<Trace>> =
+            classes.chain(class).map(|class| traces[class].as_ref().map_err(Clone::clone)).collect::<Result<_, _>>()?;
+        if before.worlds(class).nth(MOST_WORLDS).is_some() || task.change.after.worlds(class).nth(MOST_WORLDS).is_some()
+        {
+            return Err("it and the prefixes that cover it have too many stable states".to_owned());
+        }
+        before.worlds(class).try_for_each(|world| {
+            let traces: Vec<&Trace> = chain.iter().zip(world).map(|(traces, state)| &traces[state]).collect();
+            traffic::check(task, timeline, class, &traces)
+        })
+    };
+    let doubts = (0..traces.len()).into_par_iter().map(|class| check(class).err()).collect();
+    let active = traces
+        .iter()
+        .map(|traces| traces.as_ref().map_or(true, |traces| traces.iter().any(|trace| trace.active)))
+        .collect();
+    let carriers = (0..traces.len()).filter(|&class| classes.list[class].carrier);
+    Proof {
+        doubts,
+        active,
+        gaps: carriers.filter_map(|class| moving_carrier(task, timeline, &traces, class)).collect(),
+    }
+}
+
+/// Next hops are resolved through BGP routes as they are before the change. Says so if one of those may change.
+fn moving_carrier(task: Task<'_>, timeline: &Timeline<'_>, traces: &[Traces], class: ClassId) -> Option<Finding> {
+    let (network, prefix) = (&timeline.start.network, task.change.classes().list[class].prefix());
+    let moves = |router: RouterId| {
+        let Ok(traces) = &traces[class] else { return true };
+        let marks = traces.iter().flat_map(|trace| &trace.stages).flat_map(|marks| &marks.during);
+        let mut flows = marks
+            .filter(|(own, _)| *own == router)
+            .map(|(_, flow)| flow.map(|effect| effect.bgp_metric.map(|metric| (metric, effect.forward.clone()))));
+        flows.any(|flow| !flow.is_steady())
+            || traces.iter().any(|trace| trace.start[router.index()] != traces[0].start[router.index()])
+    };
+    let underlays = timeline.underlays();
+    let depends = |&(router, address): &(RouterId, IpAddr)| {
+        prefix.contains(&address)
+            && !underlays.iter().all(|underlay| underlay.shadows(router, address, prefix))
+            && moves(router)
+    };
+    let configured =
+        timeline.routers().filter_map(|router| Some((network.find(&router.name)?, router))).flat_map(|(id, router)| {
+            let gateways = router.base.statics.iter().filter_map(|route| {
+                if let StaticTarget::Address(address) = route.target { Some(address) } else { None }
+            });
+            gateways
+                .chain(router.bgp.iter().flat_map(|bgp| &bgp.neighbors).map(|neighbor| neighbor.address))
+                .map(move |address| (id, address))
+        });
+    // Where a class has no trace, its next hops are not known either; those of its two ends stand in for them.
+    let at_ends = [&task.change.before, &task.change.after].into_iter().flat_map(|end| {
+        let untraced = end.solved.iter().zip(traces).filter(|(_, traces)| traces.is_err());
+        untraced.flat_map(move |(solved, _)| {
+            let routes = solved
+                .states
+                .iter()
+                .flat_map(|state| state.held.iter().flatten())
+                .filter_map(|&id| solved.routes[id].next_hop);
+            routes.flat_map(move |next_hop| network.ids().map(move |router| (router, next_hop)))
+        })
+    });
+    let learned = traces.iter().flatten().flatten().flat_map(|trace| trace.next_hops.iter().copied());
+    let (router, address) = configured.chain(learned).chain(at_ends).filter(depends).min()?;
+    let message = format!(
+        "{} reaches {address} by its BGP route to {prefix}, which may change on the way; what rests on it is not followed",
+        network[router].name
+    );
+    let finding = Finding::new(Kind::Unproved, Severity::Undecided, message)
+        .when(When::During)
+        .prefixes([prefix])
+        .routers([&network[router].name]);
+    Some(finding.help("carry that address in the IGP, or use next-hop-self"))
+}

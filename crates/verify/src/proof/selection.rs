@@ -1,0 +1,215 @@
+//! What one router may select, given all that it may hold.
+
+use hitless_engine::{Choice, Decider, Forward, Held, Learned, Link, RouteId, Routes, Underlay};
+use hitless_model::{Origin, Protocol, Router, RouterId};
+use rustc_hash::FxHashSet;
+use smallvec::SmallVec;
+
+use super::flow::Flow;
+use crate::timeline::Lattice;
+
+/// The most combinations of routes that are tried at one router.
+const MOST_COMBINATIONS: usize = 1 << 14;
+
+/// What other prefixes can see of a selection.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Effect {
+    pub forward: Forward,
+    /// The origin of the best route, for an aggregate.
+    pub origin: Option<Origin>,
+    /// The metric of the installed route if it is BGP's, for next hops that resolve through it.
+    pub bgp_metric: Option<u32>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(super) struct Selected {
+    pub choice: Choice,
+    pub effect: Effect,
+}
+
+impl Selected {
+    /// `cabling` is the underlay as it really is, if the router may not have heard of that yet.
+    pub fn new(
+        decider: &Decider<'_>,
+        routes: &Routes,
+        router: RouterId,
+        choice: Choice,
+        cabling: Option<&Underlay>,
+    ) -> Self {
+        let installed = decider.installed(&choice);
+        let forward = crate::search::with_cuts(
+            decider.forward_by(installed.as_ref(), &choice),
+            installed.as_ref(),
+            router,
+            cabling,
+        );
+        let bgp_metric = installed.filter(|route| route.protocol == Protocol::Bgp).map(|route| route.metric);
+        Self { effect: Effect { forward, origin: choice.best().map(|best| routes[best].origin), bgp_metric }, choice }
+    }
+}
+
+/// A place where a router gets routes: a link, or its own origination.
+pub(super) struct Source {
+    pub link: Option<Link>,
+    /// What it may hold from there. Routes that cannot matter count as none.
+    pub held: Flow<Held>,
+}
+
+/// One router, with all that may vary about it.
+pub(super) struct Inputs<'a> {
+    pub router: RouterId,
+    pub routes: &'a Routes,
+    /// Its settings, in order.
+    pub versions: SmallVec<[&'a Router; 2]>,
+    /// Its views of the underlay: those of a lattice, or just one.
+    pub underlays: SmallVec<[&'a Underlay; 1]>,
+    pub lattice: Option<&'a Lattice>,
+    pub sources: SmallVec<[Source; 4]>,
+    /// The best routes that it may have had so far.
+    pub incumbents: SmallVec<[Held; 2]>,
+}
+
+/// Every selection that the inputs allow.
+pub(super) struct Exploration {
+    pub selected: Flow<Selected>,
+    /// Each combination of the inputs, with the position of a selection that it can go with.
+    cases: SmallVec<[(usize, u32); 4]>,
+}
+
+impl Inputs<'_> {
+    fn deciders(&self) -> impl Iterator<Item = Decider<'_>> {
+        self.underlays.iter().flat_map(|underlay| {
+            self.versions.iter().map(|router| Decider::new(self.router, router, underlay, self.routes))
+        })
+    }
+
+    /// Leaves out the routes that lose to whatever some other source is sure to give.
+    pub fn prune(&mut self) {
+        let all: SmallVec<[RouteId; 16]> =
+            self.sources.iter().flat_map(|source| source.held.values.iter().flatten().copied()).collect();
+        let sure: SmallVec<[&Source; 4]> =
+            self.sources.iter().filter(|source| !source.held.values.contains(&None)).collect();
+        let is_moot = |source: &Source, id: RouteId| {
+            let covers = |decider: &Decider<'_>, other: &Source| {
+                other.link != source.link
+                    && other.held.values.iter().flatten().all(|&winner| decider.eclipses(winner, id, &all))
+            };
+            self.deciders().all(|decider| sure.iter().any(|other| covers(&decider, other)))
+        };
+        let pruned = self.sources.iter().map(|source| Source {
+            link: source.link,
+            held: source.held.map(|held| held.filter(|&id| !is_moot(source, id))),
+        });
+        let pruned = pruned.filter(|source| source.held.values[..] != [None]).collect();
+        drop(sure);
+        self.sources = pruned;
+    }
+
+    /// The sizes of the dimensions of a combination: the settings, the view, then each source.
+    fn sizes(&self) -> impl Iterator<Item = usize> {
+        [self.versions.len(), self.underlays.len()]
+            .into_iter()
+            .chain(self.sources.iter().map(|source| source.held.values.len()))
+    }
+
+    fn digits(&self, mut combination: usize) -> SmallVec<[usize; 8]> {
+        let digit = |size| {
+            let digit = combination % size;
+            combination /= size;
+            digit
+        };
+        self.sizes().map(digit).collect()
+    }
+
+    fn select(&self, combination: usize, incumbent: Held) -> Option<Selected> {
+        let digits = self.digits(combination);
+        let held: SmallVec<[RouteId; 8]> =
+            self.sources.iter().zip(&digits[2..]).filter_map(|(source, &at)| source.held.values[at]).collect();
+        let underlay = self.underlays[digits[1]];
+        // A route is not originated before the one that it rests on has come.
+        let lacks = |underlay: &Underlay| underlay.route(self.router, self.routes.prefix).is_none();
+        let rests = |&id: &RouteId| matches!(self.routes[id].learned, Learned::Originated { from: Some(_) });
+        if self.lattice.is_some()
+            && held.iter().any(rests)
+            && lacks(underlay)
+            && lacks(self.underlays[0])
+            && !self.underlays.iter().all(|other| lacks(other))
+        {
+            return None;
+        }
+        let decider = Decider::new(self.router, self.versions[digits[0]], underlay, self.routes);
+        let cabling = self.lattice.map(|lattice| &**lattice.last());
+        Some(Selected::new(&decider, self.routes, self.router, decider.choose(&held, incumbent), cabling))
+    }
+
+    /// The combinations that one change leads to.
+    fn successors(&self, combination: usize) -> SmallVec<[usize; 8]> {
+        let mut next = SmallVec::new();
+        let mut stride = 1;
+        for (dimension, (size, at)) in self.sizes().zip(self.digits(combination)).enumerate() {
+            let base = combination - at * stride;
+            match dimension {
+                0 => next.extend((at + 1 < size).then_some(combination + stride)),
+                1 => next.extend(
+                    self.lattice.into_iter().flat_map(|lattice| lattice.successors(at)).map(|to| base + to * stride),
+                ),
+                _ => {
+                    let moves = self.sources[dimension - 2].held.moves.iter().filter(|(from, _)| *from as usize == at);
+                    next.extend(moves.map(|(_, to)| base + *to as usize * stride));
+                }
+            }
+            stride *= size;
+        }
+        next
+    }
+
+    /// Runs the decision process on every combination and along every change. None if there are too many.
+    pub fn explore(&self) -> Option<Exploration> {
+        let count = self.sizes().try_fold(1, usize::checked_mul).filter(|count| *count <= MOST_COMBINATIONS)?;
+        let all: SmallVec<[RouteId; 16]> =
+            self.sources.iter().flat_map(|source| source.held.values.iter().flatten().copied()).collect();
+        let remembers = self.deciders().any(|decider| decider.may_remember(&all));
+        let mut result = Exploration { selected: Flow::empty(), cases: SmallVec::new() };
+        for combination in 0..count {
+            for &incumbent in if remembers { &self.incumbents[..] } else { &[None] } {
+                result.cases.extend(
+                    self.select(combination, incumbent).map(|selected| (combination, result.selected.add(&selected))),
+                );
+            }
+        }
+        let mut known: FxHashSet<(usize, u32)> = result.cases.iter().copied().filter(|_| remembers).collect();
+        let mut at = 0;
+        while let Some(&(combination, from)) = result.cases.get(at) {
+            at += 1;
+            for next in self.successors(combination) {
+                let to = if remembers {
+                    let selected = self.select(next, result.selected.values[from as usize].choice.best());
+                    let to = selected.map(|selected| result.selected.add(&selected));
+                    result.cases.extend(to.map(|to| (next, to)).filter(|case| known.insert(*case)));
+                    to
+                } else {
+                    result.cases.binary_search_by_key(&next, |case| case.0).ok().map(|at| result.cases[at].1)
+                };
+                to.into_iter().for_each(|to| result.selected.join(from, to));
+            }
+        }
+        Some(result)
+    }
+
+    /// For each source, what it may have held when the router was seen to make a choice that `fits`.
+    pub fn explanations(
+        &self,
+        exploration: &Exploration,
+        fits: impl Fn(&Choice) -> bool,
+    ) -> SmallVec<[SmallVec<[Held; 2]>; 4]> {
+        let mut held: SmallVec<[SmallVec<[Held; 2]>; 4]> = self.sources.iter().map(|_| SmallVec::new()).collect();
+        for (combination, _) in
+            exploration.cases.iter().filter(|(_, at)| fits(&exploration.selected.values[*at as usize].choice))
+        {
+            for ((source, held), &at) in self.sources.iter().zip(&mut held).zip(&self.digits(*combination)[2..]) {
+                held.extend(Some(source.held.values[at]).filter(|value| !held.contains(value)));
+            }
+        }
+        held
+    }
+}

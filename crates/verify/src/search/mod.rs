@@ -1,0 +1,266 @@
+//! Runs a plan message by message: in sampled orders to find a counterexample, then in every order.
+
+mod run;
+mod story;
+
+use std::cell::Cell;
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
+use std::sync::Arc;
+
+use hitless_engine::{ClassId, End, Forward, Held, Link, Next, RibRoute, Routes, Underlay};
+use hitless_model::{Finding, RouterId};
+use hitless_plan::Guard;
+use hitless_spec::Keep;
+use rustc_hash::FxHashMap;
+
+use self::run::{Event, Rig, Run, Trouble};
+use self::story::Moment;
+use crate::rules::MOST_WORLDS;
+use crate::timeline::{Guards, Timeline};
+use crate::{Effort, Task};
+
+/// How many events the sampled orders of one class may take in all, for each order that is asked for.
+const EVENTS_PER_SAMPLE: usize = 4000;
+/// How many events one order may take for each link and command before it counts as not settling.
+const PATIENCE: usize = 200;
+/// How many more orders are sampled for other kinds of trouble, once there is one.
+const SECOND_LOOKS: usize = 12;
+/// The number of links for which [`Effort::states`] is meant. Larger states cost more, so fewer are visited.
+const SMALL_STATE: usize = 40;
+
+#[derive(Debug, PartialEq)]
+pub(crate) enum Outcome {
+    /// Some order breaks a rule.
+    Refuted(Vec<Finding>),
+    /// No order does.
+    Exhausted,
+    /// None of the orders that were tried does.
+    Sampled,
+}
+
+/// The search for one class of traffic.
+pub(crate) struct Search<'a> {
+    task: Task<'a>,
+    timeline: &'a Timeline<'a>,
+    /// The classes that are followed: the one in question, its covers, then whatever those aggregate.
+    lanes: Vec<ClassId>,
+    /// How many of the lanes steer the traffic.
+    chain: usize,
+    /// By lane: the lanes that it aggregates.
+    inner: Vec<Vec<usize>>,
+    /// By stage: the `ready_when` and the `done_when` guards that concern the lanes, each with its lane.
+    guards: Vec<[Vec<(RouterId, &'a Guard, usize)>; 2]>,
+    /// Whether a router made a choice that a real one might have made otherwise.
+    erratic: Cell<bool>,
+}
+
+/// What a router does with packets, given that its route may lead over an interface that is gone from `cabling`.
+pub(crate) fn with_cuts(
+    forward: Forward,
+    route: Option<&RibRoute>,
+    router: RouterId,
+    cabling: Option<&Underlay>,
+) -> Forward {
+    let cut =
+        cabling.zip(route).is_some_and(|(cabling, route)| route.hops.iter().any(|hop| !cabling.carries(router, hop)));
+    if cut { Forward::To([Next::Drop].into()) } else { forward }
+}
+
+/// Whether an end sends its outside neighbour a route that it would send under neither the first settings nor the last.
+pub(crate) fn is_leak(
+    task: Task<'_>,
+    timeline: &Timeline<'_>,
+    routes: &mut Routes,
+    link: Link,
+    end: &Arc<End>,
+    best: Held,
+) -> bool {
+    let ends =
+        [&timeline.start, timeline.end()].map(|fabric| fabric.end(link).filter(|_| fabric.is_up(link.session())));
+    task.keep != Keep::Nothing
+        && !ends.iter().flatten().any(|known| Arc::ptr_eq(known, end))
+        && routes.export(end, best).is_some()
+        && ends.iter().flatten().all(|end| routes.export(end, best).is_none())
+}
+
+impl<'a> Search<'a> {
+    pub fn new(task: Task<'a>, timeline: &'a Timeline<'a>, class: ClassId) -> Self {
+        let classes = task.change.classes();
+        let mut lanes: Vec<ClassId> = classes.chain(class).collect();
+        let chain = lanes.len();
+        if let Some(&widest) = lanes.iter().rfind(|&&class| classes.list[class].aggregate) {
+            lanes.extend(classes.inside(widest).filter(|inner| !classes.chain(class).any(|own| own == *inner)));
+        }
+        let inside = |outer: ClassId| {
+            let lanes = lanes.iter().enumerate().filter(|_| classes.list[outer].aggregate);
+            lanes
+                .filter(|(_, inner)| classes.chain(**inner).skip(1).any(|cover| cover == outer))
+                .map(|(lane, _)| lane)
+                .collect()
+        };
+        let concerning = |guards: &Guards<'a>| {
+            let sessions = guards
+                .general()
+                .iter()
+                .filter(|(_, guard)| matches!(guard, Guard::Established(_)))
+                .map(|&(router, guard)| (router, guard, 0));
+            let on_lanes = lanes.iter().enumerate().flat_map(|(lane, &class)| {
+                guards
+                    .on(timeline.class_of(classes.list[class].prefix()))
+                    .iter()
+                    .map(move |&(router, guard)| (router, guard, lane))
+            });
+            sessions.chain(on_lanes).collect()
+        };
+        let guards =
+            timeline.periods.iter().map(|period| [concerning(&period.ready), concerning(&period.done)]).collect();
+        Self {
+            task,
+            timeline,
+            inner: lanes.iter().map(|&class| inside(class)).collect(),
+            lanes,
+            chain,
+            guards,
+            erratic: Cell::new(false),
+        }
+    }
+
+    fn note_erratic(&self, erratic: bool) {
+        self.erratic.set(self.erratic.get() || erratic);
+    }
+
+    /// The outcome, and the number of orders that were sampled.
+    pub fn decide(&self, effort: Effort<'_>) -> (Outcome, usize) {
+        let before = &self.task.change.before;
+        let mut rigs: Vec<_> =
+            before.worlds(self.lanes[0]).take(MOST_WORLDS + 1).map(|world| Rig::new(&self, &world)).collect();
+        let mut rng = fastrand::Rng::with_seed(effort.seed);
+        let mut found = Vec::<(usize, Vec<Moment>, Trouble)>::new();
+        let (mut orders, mut last, mut events) = (0, effort.samples, effort.samples.saturating_mul(EVENTS_PER_SAMPLE));
+        while orders < last && events > 0 && (orders == 0 || !(effort.expired)()) {
+            let world = orders % rigs.len();
+            let (rig, start) = &mut rigs[world];
+            let (moments, troubles) = rig.sample(start, &mut rng, orders / (world + 1), effort.explain);
+            (orders, events) = (orders + 1, events.saturating_sub(moments.len()));
+            for (length, trouble) in troubles {
+                last = last.min(if effort.explain { orders + SECOND_LOOKS } else { 0 });
+                if !found.iter().any(|(.., known)| known.key() == trouble.key()) {
+                    found.push((world, moments[..length].to_vec(), trouble));
+                }
+            }
+        }
+
+        let size = self.timeline.start.sessions().len() * 2 * self.lanes.len();
+        let mut budget = effort.states.saturating_mul(SMALL_STATE) / size.max(SMALL_STATE);
+        let mut complete = rigs.len() <= MOST_WORLDS
+            && self.lanes[self.chain..].iter().all(|&class| before.solved[class].states.len() == 1);
+        for (world, (rig, start)) in rigs.iter_mut().enumerate() {
+            match if found.is_empty() { rig.exhaust(start, &mut budget, effort.expired) } else { Ok(false) } {
+                Ok(finished) => complete &= finished,
+                Err((moments, trouble)) => found.push((world, moments, trouble)),
+            }
+        }
+        let account = |(world, moments, trouble): (usize, _, _)| {
+            let (rig, start) = &mut rigs[world];
+            rig.account(start, moments, &trouble, effort.explain)
+        };
+        let outcome = match found.is_empty() {
+            false => Outcome::Refuted(found.into_iter().map(account).collect()),
+            true if complete && !self.erratic.get() => Outcome::Exhausted,
+            true => Outcome::Sampled,
+        };
+        (outcome, orders)
+    }
+}
+
+impl Rig<'_> {
+    /// Runs one order. Returns its events, and each kind of trouble with the number of events that lead to it.
+    fn sample(
+        &mut self,
+        start: &Run,
+        rng: &mut fastrand::Rng,
+        number: usize,
+        to_the_end: bool,
+    ) -> (Vec<Moment>, Vec<(usize, Trouble)>) {
+        let mut run = start.clone();
+        let commands: usize =
+            self.search.timeline.periods.iter().flat_map(|period| &period.edits).map(|edit| edit.versions.len()).sum();
+        let links = run.lanes[0].pipes.len();
+        // Races show when one router or one link is far slower than the rest, which even odds rarely bring about.
+        let slowness: Vec<u32> = (0..links + run.graph.len()).map(|_| rng.u32(..)).collect();
+        let (mut moments, mut troubles) = (Vec::new(), Vec::<(usize, Trouble)>::new());
+        loop {
+            for trouble in std::mem::take(&mut run.troubles) {
+                if !troubles.iter().any(|(_, known)| known.key() == trouble.key()) {
+                    troubles.push((moments.len(), trouble));
+                }
+            }
+            if run.pending.is_empty()
+                || (!to_the_end && !troubles.is_empty())
+                || moments.len() > PATIENCE * (links * run.lanes.len() + commands)
+            {
+                return (moments, troubles);
+            }
+            let delay = |by_link: bool, event: &Event| match *event {
+                Event::Deliver { link, .. } | Event::Refresh { link, .. } if by_link => slowness[link.index()],
+                Event::Deliver { link, .. } | Event::Refresh { link, .. } => {
+                    run.fabric.receiver(link).map_or(0, |router| slowness[links + router.index()])
+                }
+                Event::Learn { router, .. } | Event::Originate { router, .. } => slowness[links + router.index()],
+                Event::Command { edit } => slowness[links + edit] >> (number % 3 * 16).min(31),
+            };
+            let quickest =
+                |by_link| (0..run.pending.len()).min_by_key(|&at| delay(by_link, &run.pending[at])).unwrap_or(0);
+            let at = match number % 4 {
+                _ if number == 0 => 0,
+                // A little chance keeps a fixed order from going round for ever.
+                1..=3 if rng.u8(..) > 4 => quickest(number % 4 != 1),
+                _ => rng.usize(..run.pending.len()),
+            };
+            moments.push((run.stage, run.pending[at]));
+            self.apply(&mut run, at);
+        }
+    }
+
+    /// Tries every order, depth first. True if they all end, and within the budget.
+    fn exhaust(
+        &mut self,
+        start: &Run,
+        budget: &mut usize,
+        expired: &dyn Fn() -> bool,
+    ) -> Result<bool, (Vec<Moment>, Trouble)> {
+        // With 128 bits, two of a few million states all but never share a digest.
+        let digest =
+            |run: &Run| [0_u8, 1].map(|salt| BuildHasherDefault::<DefaultHasher>::default().hash_one((salt, run)));
+        if let Some(trouble) = start.troubles.first() {
+            return Err((Vec::new(), trouble.clone()));
+        }
+        let mut finished = FxHashMap::from_iter([(digest(start), false)]);
+        let mut stack = vec![(start.clone(), digest(start), 0)];
+        let mut all_end = true;
+        while let Some((run, own, next)) = stack.last_mut() {
+            if *next == run.pending.len() {
+                finished.insert(*own, true);
+                stack.pop();
+                continue;
+            }
+            let mut child = run.clone();
+            self.apply(&mut child, *next);
+            *next += 1;
+            if let Some(trouble) = child.troubles.pop() {
+                return Err((stack.iter().map(|(run, _, next)| (run.stage, run.pending[next - 1])).collect(), trouble));
+            }
+            let digest = digest(&child);
+            if let Some(finished) = finished.get(&digest) {
+                all_end &= finished;
+            } else if *budget == 0 || stack.len() > PATIENCE * 10 || (budget.is_multiple_of(256) && expired()) {
+                return Ok(false);
+            } else {
+                *budget -= 1;
+                finished.insert(digest, false);
+                stack.push((child, digest, 0));
+            }
+        }
+        Ok(all_end)
+    }
+}

@@ -1,0 +1,122 @@
+//! The versions of the underlay within one stage.
+//!
+//! Each router that edits its interfaces, static routes or OSPF is an axis, and each router hears of each axis in its
+//! own time. What a router believes is therefore a point of a grid, which only ever moves forward.
+
+use std::sync::Arc;
+
+use hitless_engine::Underlay;
+use hitless_model::{Base, Finding, Kind, Network, RouterId, Severity, When};
+
+use super::{Edit, Period};
+use crate::guard;
+
+/// The most points that are worked out. Beyond it, the edits of all routers count as one, and nothing is proved.
+const MOST_POINTS: usize = 64;
+
+/// A move along an axis, once each of these edits has reached this version.
+type Move = Vec<(usize, usize)>;
+
+pub(crate) struct Lattice {
+    /// The underlay at each point. The first axis runs fastest.
+    pub nodes: Vec<Arc<Underlay>>,
+    axes: Vec<Vec<Move>>,
+    exact: bool,
+}
+
+impl Lattice {
+    pub fn new(start: &Arc<Underlay>, edits: &[Edit<'_>]) -> Self {
+        let mut axes: Vec<Vec<Move>> = Vec::new();
+        for (at, edit) in edits.iter().enumerate() {
+            let base = |version: usize| &edit.versions[version].router.base;
+            let moves = (1..edit.versions.len()).filter(|&version| {
+                !Arc::ptr_eq(base(version), base(version - 1)) && base(version) != base(version - 1)
+            });
+            axes.extend(
+                Some(moves.map(|version| vec![(at, version)]).collect::<Vec<_>>()).filter(|axis| !axis.is_empty()),
+            );
+        }
+        let points = |axes: &[Vec<Move>]| axes.iter().fold(1, |all: usize, axis| all.saturating_mul(axis.len() + 1));
+        let exact = points(&axes) <= MOST_POINTS;
+        if !exact {
+            axes = vec![vec![axes.iter().flat_map(|axis| axis[axis.len() - 1].clone()).collect()]];
+        }
+        let mut lattice = Self { nodes: vec![start.clone()], axes, exact };
+        for node in 1..points(&lattice.axes) {
+            let moves = lattice.positions(node).filter(|(_, _, at)| *at > 0).flat_map(|(axis, _, at)| &axis[at - 1]);
+            let bases: Vec<(RouterId, Arc<Base>)> = moves
+                .map(|&(edit, version)| (edits[edit].router, edits[edit].versions[version].router.base.clone()))
+                .collect();
+            lattice.nodes.push(Arc::new(start.with_bases(bases)));
+        }
+        lattice
+    }
+
+    /// Each axis with its stride and a point's position on it.
+    fn positions(&self, node: usize) -> impl Iterator<Item = (&Vec<Move>, usize, usize)> {
+        self.axes.iter().scan(1, move |stride, axis| {
+            let own = std::mem::replace(stride, *stride * (axis.len() + 1));
+            Some((axis, own, node / own % (axis.len() + 1)))
+        })
+    }
+
+    pub fn last(&self) -> &Arc<Underlay> {
+        &self.nodes[self.nodes.len() - 1]
+    }
+
+    /// The points one move on from `node`, that do not lie beyond `limit`.
+    pub fn toward(&self, node: usize, limit: usize) -> impl Iterator<Item = usize> {
+        self.positions(node)
+            .zip(self.positions(limit))
+            .filter(|(own, most)| own.2 < most.2)
+            .map(move |(own, _)| node + own.1)
+    }
+
+    pub fn successors(&self, node: usize) -> impl Iterator<Item = usize> {
+        self.toward(node, self.nodes.len() - 1)
+    }
+
+    /// The true state of things, given the version that each edit has reached.
+    pub fn reached(&self, version: impl Fn(usize) -> usize) -> usize {
+        let made = |step: &&Move| step.iter().all(|&(edit, needed)| version(edit) >= needed);
+        self.positions(0).map(|(axis, stride, _)| stride * axis.iter().take_while(made).count()).sum()
+    }
+
+    /// Why the grid does not cover all that the stage can do, if it does not.
+    pub fn gap(&self, period: &Period<'_>, network: &Network, is_last: bool) -> Option<Finding> {
+        let (earlier, last) = (&self.nodes[..self.nodes.len() - 1], self.last());
+        let unconfirmed = || {
+            let moved: std::collections::BTreeSet<_> = earlier.iter().flat_map(|node| node.moved(last)).collect();
+            let mut pairs = moved.into_iter().flat_map(|prefix| network.ids().map(move |router| (router, prefix)));
+            pairs.find(|&(router, prefix)| {
+                let settled = guard::route(last, router, prefix);
+                let changes = earlier.iter().any(|node| guard::route(node, router, prefix) != settled);
+                changes && !period.done.general().contains(&(router, &settled))
+            })
+        };
+        let (why, help) = if earlier.iter().any(|node| !node.same_topology(last)) {
+            (
+                "changes OSPF adjacencies or costs, whose convergence is only sampled".to_owned(),
+                "make that change apart from this one",
+            )
+        } else if !self.exact {
+            (
+                "has too many edits of interfaces and static routes to follow in every order".to_owned(),
+                "`hitless plan` makes them in turn",
+            )
+        } else {
+            let (router, prefix) = if is_last { None } else { unconfirmed() }?;
+            (format!("does not wait for the route of {} to {prefix} to change", network[router].name), "plan again")
+        };
+        let routers =
+            self.axes.iter().flat_map(|axis| &axis[0]).map(|&(edit, _)| &network[period.edits[edit].router].name);
+        let what =
+            if is_last && period.number == 1 { "the change".to_owned() } else { format!("stage {}", period.number) };
+        Some(
+            Finding::new(Kind::Unproved, Severity::Undecided, format!("{what} {why}"))
+                .when(When::During)
+                .routers(routers)
+                .help(help),
+        )
+    }
+}

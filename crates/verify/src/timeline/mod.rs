@@ -1,0 +1,304 @@
+//! What a plan's commands do to the routers' settings, stage by stage and line by line.
+
+mod lattice;
+mod sessions;
+
+use std::sync::Arc;
+
+use hitless_config::{Device, Secrets};
+use hitless_engine::{Fabric, Link, Underlay};
+use hitless_model::{Command, Error, Finding, Kind, Router, RouterId, Severity, Unmodelled, When, nearest};
+use hitless_plan::{Guard, Phase, Stage};
+use ipnet::IpNet;
+use rayon::prelude::*;
+use rustc_hash::FxHashMap;
+
+pub(crate) use lattice::Lattice;
+pub(crate) use sessions::SessionChange;
+
+use crate::{Effort, Task};
+
+/// A router's settings after some of a step's commands.
+pub(crate) struct Version {
+    /// How many commands are in.
+    pub commands: usize,
+    pub router: Arc<Router>,
+}
+
+/// A step with commands.
+pub(crate) struct Edit<'a> {
+    pub router: RouterId,
+    pub commands: &'a [Command],
+    /// The settings before it, then after each line that changes them.
+    pub versions: Vec<Version>,
+}
+
+impl Edit<'_> {
+    pub fn last(&self) -> &Arc<Router> {
+        &self.versions[self.versions.len() - 1].router
+    }
+}
+
+/// Guards by the class that they speak of, from 1; the others are under 0.
+#[derive(Default)]
+pub(crate) struct Guards<'a>(FxHashMap<usize, Vec<(RouterId, &'a Guard)>>);
+
+impl<'a> Guards<'a> {
+    pub fn on(&self, class: Option<usize>) -> &[(RouterId, &'a Guard)] {
+        class.and_then(|class| self.0.get(&class)).map_or(&[], Vec::as_slice)
+    }
+
+    /// Those on sessions and on routes below BGP.
+    pub fn general(&self) -> &[(RouterId, &'a Guard)] {
+        self.on(Some(0))
+    }
+
+    fn add(&mut self, router: RouterId, guards: &'a [Guard]) {
+        guards.iter().for_each(|guard| self.0.entry(guard.class().unwrap_or(0)).or_default().push((router, guard)));
+    }
+}
+
+/// One stage, as it acts on the model.
+pub(crate) struct Period<'a> {
+    /// The stage's number, from 1.
+    pub number: usize,
+    pub is_round: bool,
+    /// In order of router.
+    pub edits: Vec<Edit<'a>>,
+    pub ready: Guards<'a>,
+    pub done: Guards<'a>,
+    pub lattice: Lattice,
+    /// In order of session.
+    pub sessions: Vec<SessionChange>,
+}
+
+impl Period<'_> {
+    /// The position of a router's edit.
+    pub fn edit_of(&self, router: RouterId) -> Option<usize> {
+        self.edits.binary_search_by_key(&router, |edit| edit.router).ok()
+    }
+
+    pub fn change_of(&self, link: Link) -> Option<&SessionChange> {
+        self.sessions.binary_search_by_key(&link.session(), |change| change.session).ok().map(|at| &self.sessions[at])
+    }
+
+    /// Brings a fabric from the start of the stage to its end.
+    pub fn complete(&self, fabric: &mut Fabric) {
+        for edit in &self.edits {
+            fabric.network.routers[edit.router.index()] = edit.last().clone();
+        }
+        for change in &self.sessions {
+            fabric.set(change.session, change.ends_at([usize::MAX; 2]), change.up_after);
+        }
+        fabric.underlay = self.lattice.last().clone();
+    }
+}
+
+/// A whole plan, as it acts on the model.
+pub(crate) struct Timeline<'a> {
+    /// The network before it, with a place for every session that it ever has.
+    pub start: Fabric,
+    pub periods: Vec<Period<'a>>,
+    pub classes: &'a [Vec<IpNet>],
+    /// The unmodelled statements that the commands add or remove.
+    pub unmodelled_edits: Vec<(RouterId, Unmodelled)>,
+    /// Whether more stages are to come.
+    pub partial: bool,
+    class_of: FxHashMap<IpNet, usize>,
+    flaws: Vec<Finding>,
+    end: Fabric,
+}
+
+/// One router's way through the plan.
+#[derive(Default)]
+struct History {
+    /// For each of its steps with commands, the versions.
+    versions: Vec<Vec<Version>>,
+    unmodelled_edits: Vec<Unmodelled>,
+    flaw: Option<String>,
+}
+
+fn replay(task: Task<'_>, router: RouterId, steps: &[(usize, &[Command])], effort: Effort<'_>) -> History {
+    let secrets = Secrets { before: task.before, after: task.after };
+    let mut device: Device = task.before.devices[router.index()].clone();
+    let mut settings = task.change.before.fabric.network.routers[router.index()].clone();
+    let mut history = History::default();
+    let mut unmodelled = if steps.is_empty() { Vec::new() } else { device.unmodelled() };
+    for &(number, commands) in steps {
+        let mut versions = vec![Version { commands: 0, router: settings.clone() }];
+        match device.replay(commands, &secrets, effort.grain) {
+            Ok(replay) => {
+                versions.extend(replay.versions.into_iter().map(|(commands, router)| Version { commands, router }));
+                device = replay.device;
+            }
+            Err(error) => {
+                _ = history.flaw.get_or_insert(format!(
+                    "{} would refuse a command of stage {number}: {}",
+                    device.name(),
+                    error.message
+                ))
+            }
+        }
+        settings = versions[versions.len() - 1].router.clone();
+        history.versions.push(versions);
+        let now = device.unmodelled();
+        let missing = |from: &[Unmodelled], one: &&Unmodelled| {
+            !from.iter().any(|other| (&other.text, &other.scope) == (&one.text, &one.scope))
+        };
+        let edited = now
+            .iter()
+            .filter(|one| missing(&unmodelled, one))
+            .chain(unmodelled.iter().filter(|one| missing(&now, one)));
+        history.unmodelled_edits.extend(edited.cloned());
+        unmodelled = now;
+    }
+    let after = &task.after.devices[router.index()];
+    if history.flaw.is_none() && !effort.partial && !device.same_meaning(after) {
+        let rest = device.commands_to(after);
+        let lines = rest.iter().take(3).map(|command| command.text().trim()).collect::<Vec<_>>().join("`, `");
+        history.flaw = Some(format!(
+            "the plan does not leave {} in the after configuration: it still needs `{lines}`",
+            device.name()
+        ));
+    }
+    history.versions.reverse();
+    history
+}
+
+impl<'a> Timeline<'a> {
+    pub fn new(
+        task: Task<'_>,
+        classes: &'a [Vec<IpNet>],
+        stages: &'a [Stage],
+        effort: Effort<'_>,
+    ) -> Result<Self, Error> {
+        let mut start = task.change.before.fabric.clone();
+        let network = start.network.clone();
+        let find = |name: &str| {
+            network.find(name).ok_or_else(|| {
+                let near = nearest(name, network.routers.iter().map(|router| &*router.name));
+                let help = near.map_or("plan again from these configurations".to_owned(), |near| {
+                    format!("did you mean `{near}`?")
+                });
+                Error::new(
+                    "unknown-router",
+                    format!("the plan has a step for `{name}`, which is not in the network"),
+                    help,
+                )
+            })
+        };
+        let mut commands = vec![Vec::new(); network.routers.len()];
+        for (number, stage) in (1..).zip(stages) {
+            for step in stage.steps.iter().filter(|step| !step.commands.is_empty()) {
+                commands[find(&step.router)?.index()].push((number, step.commands.as_slice()));
+            }
+        }
+        let replayed =
+            commands.par_iter().enumerate().map(|(at, steps)| replay(task, RouterId(at as u32), steps, effort));
+        let mut histories: Vec<History> = replayed.collect();
+
+        let mut fabric = start.clone();
+        let mut periods = Vec::new();
+        let mut flaws = Vec::new();
+        for (number, stage) in (1..).zip(stages) {
+            let (mut edits, mut ready, mut done) = (Vec::new(), Guards::default(), Guards::default());
+            for step in &stage.steps {
+                let router = find(&step.router)?;
+                ready.add(router, &step.ready_when);
+                done.add(router, &step.done_when);
+                if !step.commands.is_empty() {
+                    let versions =
+                        histories[router.index()].versions.pop().expect("every step with commands was replayed");
+                    edits.push(Edit { router, commands: &step.commands, versions });
+                }
+            }
+            edits.sort_by_key(|edit| edit.router);
+            let lattice = Lattice::new(&fabric.underlay, &edits);
+            let mut period = Period {
+                number,
+                is_round: stage.phase == Phase::Round,
+                edits,
+                ready,
+                done,
+                lattice,
+                sessions: Vec::new(),
+            };
+            period.sessions = sessions::changes(&period, &mut fabric);
+            flaws.extend(never_true(&period, &period.ready, &fabric));
+            period.complete(&mut fabric);
+            flaws.extend(never_true(&period, &period.done, &fabric));
+            flaws.extend(period.lattice.gap(&period, &network, number == stages.len() && !effort.partial));
+            periods.push(period);
+        }
+        for key in &fabric.sessions()[start.sessions().len()..] {
+            start.add(*key);
+        }
+
+        let mut unmodelled_edits = Vec::new();
+        for (router, history) in network.ids().zip(histories) {
+            flaws.extend(history.flaw.map(|message| broken(message).routers([&network[router].name])));
+            unmodelled_edits.extend(history.unmodelled_edits.into_iter().map(|statement| (router, statement)));
+        }
+        let class_of =
+            (1..).zip(classes).flat_map(|(number, class)| class.iter().map(move |prefix| (*prefix, number))).collect();
+        Ok(Self { start, periods, classes, unmodelled_edits, partial: effort.partial, class_of, flaws, end: fabric })
+    }
+
+    /// The plan's class of a prefix, from 1.
+    pub fn class_of(&self, prefix: IpNet) -> Option<usize> {
+        self.class_of.get(&prefix).copied()
+    }
+
+    /// The network after the last stage.
+    pub fn end(&self) -> &Fabric {
+        &self.end
+    }
+
+    /// Every version of every router.
+    pub fn routers(&self) -> impl Iterator<Item = &Router> {
+        let edited = self.periods.iter().flat_map(|period| &period.edits).flat_map(|edit| &edit.versions[1..]);
+        self.start.network.routers.iter().chain(edited.map(|version| &version.router)).map(|router| &**router)
+    }
+
+    /// Every version of the underlay, the first one first.
+    pub fn underlays(&self) -> Vec<&Underlay> {
+        let later = self.periods.iter().flat_map(|period| &period.lattice.nodes[1..]);
+        std::iter::once(&self.start.underlay).chain(later).map(|underlay| &**underlay).collect()
+    }
+
+    /// What is wrong with the plan, or cannot be proved of it, whatever BGP does.
+    pub fn findings(&self, task: Task<'_>) -> Vec<Finding> {
+        let mut unknown = self.class_of.clone();
+        for prefix in task.change.classes().list.iter().flat_map(|class| class.prefixes.iter()) {
+            unknown.remove(prefix);
+        }
+        let stray = unknown.into_keys().min().map(|prefix| {
+            broken(format!("the plan has guards on {prefix}, which no router ever learns")).prefixes([prefix])
+        });
+        self.flaws.iter().cloned().chain(stray).collect()
+    }
+}
+
+fn broken(message: String) -> Finding {
+    Finding::new(Kind::Plan, Severity::Violation, message).when(When::During).help("plan again")
+}
+
+/// A finding that the plan waits for something that never comes.
+pub(crate) fn stalls(stage: usize, router: &Router, guard: &Guard, classes: &[Vec<IpNet>]) -> Finding {
+    broken(format!("stage {stage} may wait for ever until {} {}", router.name, guard.describe(classes)))
+        .routers([&router.name])
+}
+
+/// The guards on sessions and on the underlay that do not hold in a settled network.
+fn never_true(period: &Period<'_>, guards: &Guards<'_>, fabric: &Fabric) -> Vec<Finding> {
+    let holds = |router: RouterId, guard: &Guard| match guard {
+        Guard::Established(neighbor) => fabric
+            .inbound(router)
+            .iter()
+            .any(|&link| fabric.neighbor(link) == Some(*neighbor) && fabric.is_up(link.session())),
+        Guard::Route { prefix, .. } => *guard == crate::guard::route(&fabric.underlay, router, *prefix),
+        _ => false,
+    };
+    let failing = guards.general().iter().filter(|(router, guard)| !holds(*router, guard));
+    failing.map(|(router, guard)| stalls(period.number, &fabric.network[*router], guard, &[])).collect()
+}
