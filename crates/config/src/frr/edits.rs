@@ -109,7 +109,16 @@ fn leader(part: &Part, old: &Config, new: &Config) -> Option<Part> {
             (displaces(old, new) || displaces(new, old)).then_some(Part::Ospf(Family::V4))
         }
         Part::Peer(id) => {
-            let (old, new) = (&old.bgp.as_ref()?.peers, &new.bgp.as_ref()?.peers);
+            let (old, new) = (old.bgp.as_ref()?, new.bgp.as_ref()?);
+            let changes_kind = |group: &&PeerId| {
+                old.has_internal_members(group).zip(new.has_internal_members(group)).is_some_and(|(was, is)| was != is)
+            };
+            if let Some(group) =
+                [old, new].iter().filter_map(|side| side.peers.get(id)?.group.as_ref()).find(changes_kind)
+            {
+                return Some(Part::Peer(group.clone()));
+            }
+            let (old, new) = (&old.peers, &new.peers);
             let group = old
                 .get(id)?
                 .group

@@ -71,11 +71,11 @@ impl Peer {
         self.block.retain(|known| known.setting() != Setting::RemoteAs);
     }
 
-    /// Joins a group, whose families it takes.
+    /// Joins a group, whose families it takes, and whose remote AS if that has one.
     pub fn join(&mut self, id: &PeerId, group: &Self) {
         self.group = Some(id.clone());
         self.active = group.active.clone();
-        if self.remote_as() == group.remote_as() {
+        if group.remote_as().is_some() {
             self.block.retain(|known| known.setting() != Setting::RemoteAs);
         }
     }
@@ -137,6 +137,13 @@ impl Speaker {
         !peer.is_internal(self.asn)
             && self.block.has(Setting::RequiresPolicy)
             && direction.iter().all(|filter| peer.get_in(family, *filter).is_none())
+    }
+
+    /// Whether the members of a group are internal, if that is settled. FRR does not let a group mix the two kinds.
+    pub fn has_internal_members(&self, group: &PeerId) -> Option<bool> {
+        let members = self.peers.values().filter(|peer| peer.group.as_ref() == Some(group));
+        let remote_as = self.peers.get(group).into_iter().chain(members).find_map(|peer| peer.remote_as());
+        remote_as.map(|remote_as| is_internal(remote_as, self.asn))
     }
 
     pub fn members_mut(&mut self, group: &PeerId) -> impl Iterator<Item = &mut Peer> {

@@ -223,7 +223,17 @@ impl Speaker {
             (None, _) if group.remote_as().is_none() => return Err("neither it nor its group has a `remote-as`".into()),
             _ => {}
         }
-        self.create(id, false, statement).join(&name, &group);
+        // A group's AS number replaces the member's, whatever that was.
+        let kinds = self.is_internal(id).zip(self.has_internal_members(&name));
+        if group.remote_as().and_then(|line| line.number()).is_none()
+            && kinds.is_some_and(|(own, others)| own != others)
+        {
+            return Err("the members of a peer group are all internal or all external".into());
+        }
+        let own = self.asn;
+        let peer = self.create(id, false, statement);
+        group.remote_as().into_iter().for_each(|remote_as| peer.follow_remote_as(remote_as, own));
+        peer.join(&name, &group);
         Ok(())
     }
 

@@ -132,6 +132,13 @@ fn plan<'a>(script: &mut Script, old: &'a Speaker, new: &'a Speaker) -> Plan<'a>
     let (old_groups, others): (Vec<_>, Vec<_>) = ids.into_iter().partition(is_group);
     for id in old_groups.into_iter().chain(others) {
         let known = old.peers.get(id).filter(|peer| peer.group.as_ref().is_none_or(|group| !remade.contains(group)));
+        let known = known.filter(|peer| {
+            let stays = !blocks_its_group(peer, old, new);
+            if !stays {
+                delete(script, id, peer);
+            }
+            stays
+        });
         let Some(target) = new.peers.get(id) else {
             gone.extend(known.map(|peer| (id, &**peer)));
             continue;
@@ -149,6 +156,14 @@ fn plan<'a>(script: &mut Script, old: &'a Speaker, new: &'a Speaker) -> Plan<'a>
     }
     gone.sort_by_key(|(_, peer)| peer.is_group);
     (groups, neighbors, gone)
+}
+
+/// Whether a member with an AS of its own would keep members of the other kind from joining its group.
+fn blocks_its_group(peer: &Peer, old: &Speaker, new: &Speaker) -> bool {
+    let group =
+        peer.group.as_ref().filter(|group| new.peers.get(group).is_some_and(|group| group.remote_as().is_none()));
+    let kind = group.and_then(|group| new.has_internal_members(group));
+    kind.is_some_and(|internal| internal != old.effective(peer).is_internal(old.asn))
 }
 
 /// A member once its group has been changed.
