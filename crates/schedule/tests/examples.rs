@@ -110,6 +110,27 @@ fn a_conflict_in_a_long_line_names_only_its_rules() {
 }
 
 #[test]
+fn the_smaller_of_two_conflicts_is_named() {
+    // Each of two pairs of routers loops unless one of the two has a temporary session. One rule both forbids the
+    // session and the loop of one pair, while it takes two rules for the other.
+    let pairings = [[(1, 1), (2, 3)], [(2, 3), (1, 1)], [(3, 3), (1, 2)], [(1, 2), (3, 3)]];
+    for pairs in pairings {
+        let mut problem = Problem::default();
+        for (reach, no_temporary) in pairs {
+            let first = problem.movers.len();
+            let new = Supply { routes: vec![offers(&[first])], temporary: vec![Offer::default()] };
+            problem
+                .movers
+                .extend([Mover::default(), Mover { new, no_temporary: Some(no_temporary), ..Mover::default() }]);
+            let nodes = vec![ways(first, Hop::Exit(0), Hop::Node(1)), ways(first + 1, Hop::Node(0), Hop::Exit(1))];
+            problem.destinations.push(Destination { nodes, rules: vec![(reach, always(Atom::Reach(0)))] });
+        }
+        let single = pairs.iter().filter(|pair| pair.0 == pair.1).map(|pair| pair.0).collect();
+        assert_eq!(solve(&[problem], 0, Objective::Rounds).unwrap_err(), Failure::Conflict(single));
+    }
+}
+
+#[test]
 fn loops_are_avoided_without_a_rule_unless_they_are_the_only_way() {
     let mut problem = line(4);
     problem.destinations[0].rules.clear();

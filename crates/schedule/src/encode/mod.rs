@@ -12,7 +12,7 @@ use crate::sat::{Answer, Branching, Limit, Lit, Sat};
 use crate::windows::Windows;
 
 /// The most literals that an encoding may have, which keeps its solver to a few hundred megabytes.
-const LARGEST: usize = 6_000_000;
+const LARGEST: usize = 12_000_000;
 /// The most literals that the encodings of all other threads may have together.
 const SHARED: usize = 2_000_000;
 /// Held by the one encoding at a time that exceeds its thread's share.
