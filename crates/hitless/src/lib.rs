@@ -26,6 +26,8 @@
 
 mod change;
 mod inputs;
+pub mod lab;
+pub mod live;
 mod plan;
 mod planning;
 mod simulation;

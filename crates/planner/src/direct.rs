@@ -69,7 +69,8 @@ pub(crate) fn extend(draft: &mut Draft, task: Task<'_>, write: Writer, last: boo
             if selects || holds {
                 let (number, waits) = (draft.set(task.change, class).number, &mut steps[router.index()].done_when);
                 waits.extend(
-                    agreed(&|state| tables.holds(number, state, router)).filter(|_| holds && !(last && selects)),
+                    agreed(&|state| Guard::Holds { class: number, routes: tables.tests(state, router) })
+                        .filter(|_| holds && !(last && selects)),
                 );
                 waits.extend(agreed(&|state| guards::selects(number, solved, state, router)).filter(|_| selects));
             }

@@ -43,8 +43,8 @@ impl<'a> Tables<'a> {
         Self { routing: after, class, unusual }
     }
 
-    /// The guard that a router's table is that of a stable state at the end.
-    pub fn holds(&self, number: usize, state: &State, router: RouterId) -> Guard {
+    /// A router's table in a stable state of the end.
+    pub fn tests(&self, state: &State, router: RouterId) -> Vec<RouteTest> {
         let routes = &self.routing.solved[self.class].routes;
         let held = state.table(&self.routing.fabric, router).map(|(_, id)| id).chain(state.own[router.index()]);
         let test = |route: &Route| RouteTest {
@@ -55,7 +55,7 @@ impl<'a> Tables<'a> {
             communities: self.unusual[2].then(|| route.communities.clone()),
             ..named(route)
         };
-        Guard::Holds { class: number, routes: held.map(|id| test(&routes[id])).collect() }
+        held.map(|id| test(&routes[id])).collect()
     }
 }
 

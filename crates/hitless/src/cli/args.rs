@@ -39,6 +39,10 @@ pub enum Command {
         /// The plan file
         plan: PathBuf,
     },
+    #[command(flatten)]
+    Lab(crate::lab::Command),
+    #[command(flatten)]
+    Live(crate::live::Command),
 }
 
 #[derive(Args)]

@@ -1,6 +1,8 @@
 //! The `hitless` command: parses flags, calls the library and prints.
 
 mod args;
+mod lab;
+mod live;
 mod text;
 
 use std::collections::BTreeMap;
@@ -89,6 +91,8 @@ fn run(cli: Cli) -> Result<Verdict, Error> {
             print(style, &verification, |printer, verification| printer.verification(verification))
                 .map(|()| verification.verdict)
         }
+        Command::Lab(command) => lab::run(command, style),
+        Command::Live(command) => live::run(command, style),
         Command::Runbook { plan } => {
             let result = BTreeMap::from([("runbook", Plan::load(plan)?.runbook())]);
             print(style, &result, |printer, result| printer.out.write_all(result["runbook"].as_bytes()))

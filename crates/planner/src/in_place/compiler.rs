@@ -210,7 +210,9 @@ impl Writer<'_> {
         // With no new route to outweigh the old one, the switch is to let go of it.
         let until = |otherwise: Time| if new.needs.is_empty() { switch } else { otherwise };
         let exclusive = if new.is_empty() { Some(self.clean_up()) } else { old.is_empty().then_some(self.late) };
-        self.hold(router, old, &timing.old_offers, until(self.clean_up()), exclusive);
+        let lingering = self.lingering(router, plan, timing);
+        let held_until = if lingering.is_empty() { self.clean_up() } else { self.late };
+        self.hold(router, old, &timing.old_offers, until(held_until), exclusive);
         if leave < switch {
             self.borrow(router, OLD, old, leave..until(self.late));
         }
@@ -249,17 +251,39 @@ impl Writer<'_> {
         if exclusive == Some(self.late) {
             self.scripts[router.index()].step(self.late, "accept other routes again");
         }
-        self.release(router, new.is_empty());
+        if !lingering.is_empty() && !new.needs.is_empty() {
+            self.scripts[router.index()].step(self.late, "stop holding the old route");
+        }
+        self.release(router, new.is_empty(), &lingering);
+    }
+
+    /// The neighbours whose held old route is still in the table at the end, each with its usual weight. Clean-up could
+    /// take the new route's weight away before theirs, so theirs goes a stage earlier.
+    fn lingering(&self, router: RouterId, plan: &RouterPlan, timing: &Timing) -> Vec<(IpAddr, u32)> {
+        let after = &self.task.change.after;
+        let chosen = |side: usize, offers: &[usize]| {
+            let needs = plan.sides[side].needs.iter().zip(offers);
+            needs.map(|(need, &at)| (need.suppliers[at].address, need.next_hop)).collect::<Vec<_>>()
+        };
+        let (old, new) = (chosen(OLD, &timing.old_offers), chosen(NEW, &timing.new_offers));
+        let table = state(after, self.class).table(&after.fabric, router);
+        let routes = table.map(|(_, id)| &after.solved[self.class].routes[id]);
+        let routes = routes.filter_map(|route| Some(((route.sender()?.address, route.next_hop?), route.weight)));
+        routes.filter(|(key, _)| old.contains(key) && !new.contains(key)).map(|(key, weight)| (key.0, weight)).collect()
     }
 
     /// Lets a router go, once no old route can be left for it to fall back to.
-    fn release(&mut self, router: RouterId, refusing: bool) {
+    fn release(&mut self, router: RouterId, refusing: bool, unweighted: &[(IpAddr, u32)]) {
         let ([before, after], class, time) = (ends(self.task), self.set.number, self.clean_up());
         let (solved, step) =
             (&after.solved[self.class], self.scripts[router.index()].step(time, "remove the temporary settings"));
         step.done_when.push(guards::selects(class, solved, &solved.states[0], router));
         if !refusing {
-            return step.ready_when.push(self.tables.holds(class, &solved.states[0], router));
+            let mut routes = self.tables.tests(&solved.states[0], router);
+            for test in &mut routes {
+                test.weight = unweighted.iter().find(|(from, _)| test.from == Some(*from)).map(|(_, weight)| *weight);
+            }
+            return step.ready_when.push(Guard::Holds { class, routes });
         }
         // A refused route does not show in the table, so the guard is on what the neighbours send.
         let mut routes = solved.routes.clone();
@@ -294,7 +318,7 @@ impl Writer<'_> {
             (Role::Stays { held: true, suppliers, .. }, _) => {
                 let refusing = plan.sides[OLD].is_empty();
                 self.hold(router, &plan.sides[OLD], suppliers, self.clean_up(), refusing.then(|| self.clean_up()));
-                self.release(router, refusing);
+                self.release(router, refusing, &[]);
             }
             (Role::Stays { side: NEW, .. }, _) => {
                 self.scripts[router.index()].step(after_round(0), "").done_when.push(settled)

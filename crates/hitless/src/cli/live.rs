@@ -1,0 +1,10 @@
+//! The commands that read and change live routers.
+
+use hitless::{Error, Verdict};
+
+#[derive(clap::Subcommand)]
+pub enum Command {}
+
+pub fn run(command: Command, _style: (bool, bool)) -> Result<Verdict, Error> {
+    match command {}
+}

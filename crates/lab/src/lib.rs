@@ -1,0 +1,1 @@
+//! Rehearses plans on real routing daemons for Hitless.
