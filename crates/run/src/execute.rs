@@ -1,0 +1,158 @@
+//! Takes routers through the stages of a plan.
+
+use std::time::{Duration, Instant};
+
+use hitless_config::Secrets;
+use hitless_model::Error;
+use hitless_plan::{Guard, Plan, Stage};
+use ipnet::IpNet;
+
+use crate::sight::first_unmet;
+use crate::{Fleet, Routers};
+
+/// How long to bear with routers. None of these times ever lets a run go on; they only end it.
+#[derive(Clone, Copy, Debug)]
+pub struct Options {
+    /// How long a router may take to answer one line.
+    pub patience: Duration,
+    /// How long a guard may take to come true.
+    pub give_up: Duration,
+    /// The pause between two looks at a guard.
+    pub poll: Duration,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self { patience: Duration::from_secs(60), give_up: Duration::from_secs(300), poll: Duration::from_millis(100) }
+    }
+}
+
+/// What a run is doing.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub enum Progress<'a> {
+    /// A stage begins.
+    Stage {
+        /// Its number, from 1.
+        number: usize,
+        /// The number of stages.
+        of: usize,
+        /// The stage.
+        stage: &'a Stage,
+    },
+    /// A router has taken its commands.
+    Entered {
+        /// Its hostname.
+        router: &'a str,
+        /// What they do.
+        purpose: &'a str,
+    },
+    /// A guard has not come true yet. This is repeated every few seconds.
+    Waiting {
+        /// The router's hostname.
+        router: &'a str,
+        /// What it must do, in words.
+        until: &'a str,
+    },
+    /// Every guard of a stage has been seen.
+    Done {
+        /// The stage's number, from 1.
+        number: usize,
+    },
+}
+
+/// Hears of progress, from any thread.
+pub type Observer<'a> = &'a (dyn Fn(Progress<'_>) + Sync);
+
+/// How often a wait is reported.
+const REMINDER: Duration = Duration::from_secs(2);
+
+/// Guards that have yet to be seen, by router.
+pub(crate) struct Wait<'a> {
+    pending: Vec<(&'a str, &'a [Guard])>,
+    classes: &'a [Vec<IpNet>],
+    started: Instant,
+    reminders: u32,
+}
+
+impl<'a> Wait<'a> {
+    pub fn new(guards: impl IntoIterator<Item = (&'a str, &'a [Guard])>, classes: &'a [Vec<IpNet>]) -> Self {
+        let pending = guards.into_iter().filter(|(_, guards)| !guards.is_empty()).collect();
+        Self { pending, classes, started: Instant::now(), reminders: 0 }
+    }
+
+    /// For what must hold before any command of a stage.
+    pub fn ready(stage: &'a Stage, classes: &'a [Vec<IpNet>]) -> Self {
+        Self::new(stage.steps.iter().map(|step| (step.router.as_str(), &step.ready_when[..])), classes)
+    }
+
+    /// For what shows that a stage took effect.
+    pub fn done(stage: &'a Stage, classes: &'a [Vec<IpNet>]) -> Self {
+        Self::new(stage.steps.iter().map(|step| (step.router.as_str(), &step.done_when[..])), classes)
+    }
+
+    /// Looks once, and says whether every router has now shown all of its guards together. If not, it pauses.
+    pub fn is_over(&mut self, fleet: &Fleet, options: &Options, observer: Observer<'_>) -> Result<bool, Error> {
+        let late = self.started.elapsed() > options.give_up;
+        let unmet = fleet.each(&self.pending, |router, guards| first_unmet(router, guards, self.classes))?;
+        let first = self.pending.iter().zip(&unmet).find_map(|((router, _), guard)| Some((*router, (*guard)?)));
+        let mut unmet = unmet.iter();
+        self.pending.retain(|_| unmet.next().is_some_and(Option::is_some));
+        let Some((router, guard)) = first else { return Ok(true) };
+        let until = guard.describe(self.classes);
+        if late {
+            let message = format!("gave up after {} s of waiting until {router} {until}", options.give_up.as_secs());
+            let help = format!("see what `{}` shows there", guard.show(self.classes).join("` and `"));
+            return Err(Error::new("guard-timeout", message, help));
+        } else if self.started.elapsed() > REMINDER * (self.reminders + 1) {
+            self.reminders += 1;
+            observer(Progress::Waiting { router, until: &until });
+        }
+        std::thread::sleep(options.poll);
+        Ok(false)
+    }
+
+    pub fn finish(mut self, fleet: &Fleet, options: &Options, observer: Observer<'_>) -> Result<(), Error> {
+        while !self.is_over(fleet, options, observer)? {}
+        Ok(())
+    }
+}
+
+/// Enters the commands of a stage, router by router side by side. `before_each` is told of each before it is sent.
+pub(crate) fn enter(
+    fleet: &Fleet,
+    stage: &Stage,
+    secrets: &Secrets<'_>,
+    observer: Observer<'_>,
+    before_each: impl Fn(&str, usize) -> Result<(), Error> + Sync,
+) -> Result<(), Error> {
+    let steps = stage.steps.iter().filter(|step| !step.commands.is_empty());
+    let steps: Vec<_> = steps.map(|step| (step.router.as_str(), step)).collect();
+    let entered = fleet.each(&steps, |router, step| {
+        router.configure(&step.commands, secrets, |at| before_each(&step.router, at))?;
+        observer(Progress::Entered { router: &step.router, purpose: &step.purpose });
+        Ok(())
+    });
+    entered.map(drop)
+}
+
+/// Carries out a plan on routers that are in its `before` state, and stops at the first fault.
+pub fn execute(
+    plan: &Plan,
+    secrets: &Secrets<'_>,
+    routers: &dyn Routers,
+    options: &Options,
+    observer: Observer<'_>,
+) -> Result<(), Error> {
+    let steps = || plan.stages.iter().flat_map(|stage| &stage.steps);
+    steps().flat_map(|step| &step.commands).try_for_each(|command| secrets.reveal(command).map(drop))?;
+    let fleet = Fleet::connect(routers, steps().map(|step| step.router.as_str()), options.patience)?;
+    for (number, stage) in (1..).zip(&plan.stages) {
+        observer(Progress::Stage { number, of: plan.stages.len(), stage });
+        Wait::ready(stage, &plan.classes).finish(&fleet, options, observer)?;
+        enter(&fleet, stage, secrets, observer, |_, _| Ok(()))?;
+        Wait::done(stage, &plan.classes).finish(&fleet, options, observer)?;
+        observer(Progress::Done { number });
+    }
+    Ok(())
+}
