@@ -1,0 +1,191 @@
+//! The routers' main tables, and how they differ from the model's.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fmt;
+use std::net::IpAddr;
+use std::time::{Duration, Instant};
+
+use hitless_engine::{InstalledRoute, Routing};
+use hitless_model::{Error, Protocol};
+use ipnet::IpNet;
+use serde::Deserialize;
+
+use crate::Lab;
+use crate::sandbox::failure;
+use crate::wiring::owner_of;
+
+const POLL: Duration = Duration::from_millis(700);
+/// How long the tables must stay the model's.
+const STEADY: Duration = Duration::from_secs(1);
+
+/// An installed route.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Entry {
+    protocol: String,
+    distance: u8,
+    metric: u32,
+    /// Each interface with whoever is at the far end: a router's name, an outside address or nothing.
+    hops: BTreeSet<(String, String)>,
+}
+
+impl fmt::Display for Entry {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} [{}/{}]", self.protocol, self.distance, self.metric)?;
+        self.hops.iter().try_for_each(|(interface, far)| write!(f, " via {}", format!("{interface} {far}").trim_end()))
+    }
+}
+
+/// The installed routes by prefix, and then by the router's position.
+pub type Tables = BTreeMap<IpNet, BTreeMap<usize, Entry>>;
+
+/// A route on which a router and the model disagree.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Difference {
+    /// The router.
+    pub router: String,
+    /// The prefix.
+    pub prefix: IpNet,
+    /// What the router has.
+    pub real: Option<Entry>,
+    /// What the model has.
+    pub model: Option<Entry>,
+}
+
+impl fmt::Display for Difference {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let [real, model] =
+            [&self.real, &self.model].map(|entry| entry.as_ref().map_or("no route".to_owned(), Entry::to_string));
+        write!(f, "for {}, {} has {real} and the model has {model}", self.prefix, self.router)
+    }
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct ShownRoute {
+    protocol: String,
+    selected: bool,
+    installed: bool,
+    distance: u8,
+    metric: u32,
+    nexthops: Vec<ShownHop>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+struct ShownHop {
+    ip: Option<IpAddr>,
+    interface_name: Option<String>,
+    active: bool,
+    recursive: bool,
+}
+
+/// The model's tables in each stable state. A class with fewer states than another repeats its last.
+fn expected(routing: &Routing) -> Vec<Tables> {
+    let entry = |route: InstalledRoute| {
+        let hops = route.next_hops.into_iter().map(|hop| {
+            let far = hop.address.map(|address| hop.router.unwrap_or_else(|| address.to_string()));
+            (hop.interface, far.unwrap_or_default())
+        });
+        Entry {
+            protocol: route.protocol.to_string(),
+            distance: route.distance,
+            metric: route.metric,
+            hops: hops.collect(),
+        }
+    };
+    let in_state = |state: usize| {
+        let mut routing = routing.clone();
+        for solved in &mut routing.solved {
+            let last = solved.states.len() - 1;
+            solved.states.swap(0, state.min(last));
+        }
+        let mut tables = Tables::new();
+        for (router, table) in routing.tables(&routing.fabric.network.ids().collect::<Vec<_>>()).into_iter().enumerate()
+        {
+            for route in table.into_iter().filter(|route| route.protocol != Protocol::Local && is_routed(route.prefix))
+            {
+                tables.entry(route.prefix).or_default().insert(router, entry(route));
+            }
+        }
+        tables
+    };
+    (0..routing.solved.iter().map(|solved| solved.states.len()).max().unwrap_or(1)).map(in_state).collect()
+}
+
+fn is_routed(prefix: IpNet) -> bool {
+    !matches!(prefix, IpNet::V6(v6) if v6.addr().is_unicast_link_local())
+}
+
+impl Lab {
+    /// Reads the installed routes. `model` says whose the gateways' addresses are.
+    pub fn tables(&self, model: &Routing) -> Result<Tables, Error> {
+        let mut tables = Tables::new();
+        for (router, name) in self.names.iter().enumerate() {
+            let far = |address: IpAddr| {
+                let mut owners = model.fabric.underlay.owners(address);
+                let owner = match address {
+                    IpAddr::V6(v6) if owner_of(v6).is_some() => owner_of(v6),
+                    _ => owners.find(|(id, port)| id.index() != router && !port.loopback).map(|(id, _)| id.index()),
+                };
+                owner.and_then(|owner| self.names.get(owner).cloned()).unwrap_or_else(|| address.to_string())
+            };
+            let printed = self.ask(name, &["show ip route json", "show ipv6 route json"])?;
+            for table in serde_json::Deserializer::from_str(&printed).into_iter::<BTreeMap<IpNet, Vec<ShownRoute>>>() {
+                let table = table.map_err(|cause| failure(&format!("read the table of {name}"), cause))?;
+                for (prefix, routes) in table.into_iter().filter(|(prefix, _)| is_routed(*prefix)) {
+                    let mut installed = routes.into_iter().filter(|route| route.selected && route.installed);
+                    let Some(route) = installed.find(|route| route.protocol != "local") else { continue };
+                    let hops = route.nexthops.into_iter().filter(|hop| hop.active && !hop.recursive);
+                    let hops = hops.filter_map(|hop| Some((hop.interface_name?, hop.ip.map(far).unwrap_or_default())));
+                    let protocol = route.protocol.trim_end_matches('6').to_owned();
+                    let entry =
+                        Entry { protocol, distance: route.distance, metric: route.metric, hops: hops.collect() };
+                    tables.entry(prefix).or_default().insert(router, entry);
+                }
+            }
+        }
+        Ok(tables)
+    }
+
+    /// For each prefix, how the tables differ from the nearest of the model's stable states.
+    fn differences(&self, real: &Tables, states: &[Tables]) -> Vec<Difference> {
+        let prefixes: BTreeSet<&IpNet> = states.iter().chain([real]).flat_map(Tables::keys).collect();
+        let against = |prefix: IpNet, state: &Tables| {
+            let differ = |(at, router): (usize, &String)| {
+                let [real, model] =
+                    [real, state].map(|tables| tables.get(&prefix).and_then(|entries| entries.get(&at)));
+                (real != model).then(|| Difference {
+                    router: router.clone(),
+                    prefix,
+                    real: real.cloned(),
+                    model: model.cloned(),
+                })
+            };
+            self.names.iter().enumerate().filter_map(differ).collect::<Vec<_>>()
+        };
+        let nearest = |prefix: &IpNet| states.iter().map(|state| against(*prefix, state)).min_by_key(Vec::len);
+        prefixes.into_iter().filter_map(nearest).flatten().collect()
+    }
+
+    /// Waits until the main tables are those of a stable state of the model, and returns no differences.
+    ///
+    /// If they stay different and unchanged for `quiet`, or are still changing after four times as long, it returns how
+    /// they differ. On its default timers OSPF can be silent for 40 seconds while it elects a designated router.
+    pub fn settle(&self, model: &Routing, quiet: Duration) -> Result<Vec<Difference>, Error> {
+        let (states, started) = (expected(model), Instant::now());
+        let (mut last, mut since) = (Tables::new(), started);
+        loop {
+            let reading = Instant::now();
+            let tables = self.tables(model)?;
+            let differences = self.differences(&tables, &states);
+            if tables != last {
+                (last, since) = (tables, Instant::now());
+            }
+            let needed = if differences.is_empty() { STEADY } else { quiet };
+            if reading.saturating_duration_since(since) >= needed || started.elapsed() >= 4 * quiet {
+                return Ok(differences);
+            }
+            std::thread::sleep(POLL.max(reading.elapsed()));
+        }
+    }
+}
