@@ -137,9 +137,10 @@ impl Device {
         Arc::ptr_eq(&self.0, &other.0) || self.config() == other.config()
     }
 
-    /// Whether the configurations are the same but for descriptions and remarks.
+    /// Whether the configurations are the same but for descriptions, remarks and spelled-out defaults.
     pub fn same_meaning(&self, other: &Self) -> bool {
-        self.same_as(other) || frr::write::difference(self.config(), other.config()).significant == 0
+        let trifling = |from: &Self, to: &Self| frr::write::difference(from.config(), to.config()).significant == 0;
+        self.same_as(other) || (trifling(self, other) && trifling(other, self) && self.router() == other.router())
     }
 
     /// The lines that turn this configuration into `target`. They start and end at the top level of configuration mode.

@@ -125,6 +125,16 @@ impl Mentions {
     }
 }
 
+/// The addresses that some router may have to resolve: neighbours, gateways and next hops.
+pub fn load_bearing<'a>(
+    routers: impl IntoIterator<Item = &'a Router>,
+    announcements: &[Arc<Announcement>],
+) -> BTreeSet<IpAddr> {
+    let mut addresses = Mentions::new(routers, &[]).addresses;
+    addresses.extend(announcements.iter().filter_map(|announcement| announcement.next_hop));
+    addresses
+}
+
 fn subnets(base: &Base) -> impl Iterator<Item = &IpNet> {
     base.interfaces.iter().flat_map(|interface| &interface.addresses)
 }

@@ -21,7 +21,7 @@ pub use bgp::{
     Choice, DecidedBy, Decider, Held, Learned, Prospects, Route, RouteId, Routes, Sender, Solved, Stability, State,
 };
 pub use change::Change;
-pub use classes::{Class, ClassId, Classes, exactly};
+pub use classes::{Class, ClassId, Classes, exactly, load_bearing};
 pub use explain::{Considered, Explanation, InstalledRoute, NextHop, Path, PathEnd};
 pub use fabric::{End, Fabric, Link, SessionKey};
 pub use forwarding::{Exit, Fate, Fates, Forward, Next};

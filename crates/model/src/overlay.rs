@@ -37,7 +37,7 @@ pub enum ImportRule {
         /// The weight.
         weight: u16,
     },
-    /// Refuses every route for these prefixes.
+    /// Refuses every route for these prefixes, in a way that still shows what the neighbour sends.
     Refuse(PrefixSet),
 }
 

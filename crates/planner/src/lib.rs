@@ -67,14 +67,10 @@ impl Judge<'_> {
     /// The report on a draft, and whether the draft holds. A `partial` one need not reach the end.
     fn hear(&mut self, draft: &Draft, partial: bool) -> Result<(Report, bool), Error> {
         let started = Instant::now();
-        let effort = Effort {
-            samples: 16,
-            states: 30_000,
-            explain: false,
-            partial,
-            expired: &|| self.is_late(),
-            ..Effort::default()
-        };
+        // Trying every order is worth more for one stage, where it can end in time, than for each of many trials.
+        let states = if partial || draft.stages.len() > 1 { 1000 } else { 20_000 };
+        let effort =
+            Effort { samples: 16, states, explain: false, partial, expired: &|| self.is_late(), ..Effort::default() };
         let report = hitless_verify::verify(self.task, &draft.classes, &draft.stages, effort)?;
         self.spent += started.elapsed();
         let holds = !report.findings.iter().any(objects);
@@ -129,6 +125,9 @@ fn choose(task: Task<'_>, options: Options<'_>, judge: &mut Judge<'_>) -> Result
     let mut objections = Vec::new();
     let mut conflict = None;
     for cautious in [false, true] {
+        // Holding routes decides between the stable states of the start. The one nearest to the end disturbs least.
+        let nearest = cautious.then(|| task.change.nearest_first()).flatten();
+        let task = Task { change: nearest.as_ref().unwrap_or(task.change), ..task };
         let mut draft = Draft { optimal: !cautious, ..Draft::new(Method::InPlace) };
         if let Err(failure) =
             in_place::extend(&mut draft, task, &edits, in_place::Settings { options, cautious, part: false })

@@ -77,9 +77,15 @@ pub(crate) fn findings(task: Task<'_>, timeline: &Timeline<'_>, touched: &BTreeS
     let edits = || timeline.periods.iter().flat_map(|period| &period.edits).flat_map(|edit| edit.versions.windows(2));
     let edited_families =
         Family::ALL.map(|family| edits().any(|pair| differ_in(family, &pair[0].router, &pair[1].router)));
+    // Whatever reaches an address that next hops or sessions rest on reaches every route of its family.
+    let addresses = hitless_engine::load_bearing(timeline.routers(), &task.change.announcements);
     let overlaps = |scope: &IpNet| {
-        (scope.prefix_len() == 0 && edited_families[Family::of(scope.addr()) as usize])
-            || touched.iter().any(|prefix| scope.contains(prefix) || prefix.contains(scope))
+        let family = Family::of(scope.addr());
+        let whole_family =
+            scope.prefix_len() == 0 || addresses.range(scope.network()..=scope.broadcast()).next().is_some();
+        let scope = if whole_family { family.default_route() } else { *scope };
+        (whole_family && edited_families[family as usize])
+            || touched.iter().any(|prefix| scope.contains(prefix) || prefix.contains(&scope))
     };
     // One finding serves for a statement that stands in both folders.
     statements.sort_by(|one, other| (one.0, &one.2.text).cmp(&(other.0, &other.2.text)));

@@ -96,7 +96,12 @@ impl Builder<'_> {
                 let call = own.map(|map| Clause::Call(&map.name));
                 let clauses: Vec<_> =
                     call.into_iter().chain(rules_in(rules, family)).chain([Clause::PermitRest]).collect();
-                steered.get_or_insert_with(|| Peer::clone(peer)).block.put(self.attachment(family, "in", &clauses));
+                let block = &mut steered.get_or_insert_with(|| Peer::clone(peer)).block;
+                block.put(self.attachment(family, "in", &clauses));
+                // Without it, nothing shows whether the neighbour still sends a route that is refused.
+                if clauses.iter().any(|clause| matches!(clause, Clause::Import(ImportRule::Refuse(_)))) {
+                    block.put(Statement::of(&PEER, "soft-reconfiguration inbound").in_family(family));
+                }
             }
         }
         steered

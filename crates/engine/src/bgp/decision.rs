@@ -356,6 +356,12 @@ impl<'a> Decider<'a> {
         self.routes
     }
 
+    /// Whether the router has a `network` statement for the prefix.
+    pub(crate) fn has_network(&self) -> bool {
+        let networks = self.bgp.map_or(&[][..], |bgp| &bgp.families[self.routes.family()].networks);
+        networks.binary_search_by_key(&self.routes.prefix, |network| network.prefix).is_ok()
+    }
+
     /// Whether the prefix lives nowhere but in announcements of our own: no neighbour offers it and no interface is in it.
     pub(crate) fn is_nominal(&self) -> bool {
         self.routes.offers.is_empty() && !self.underlay.is_subnet(self.routes.prefix)

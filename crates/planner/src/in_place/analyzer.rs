@@ -26,7 +26,17 @@ pub(super) struct Supplier {
 pub(super) struct Need {
     pub route: RouteId,
     pub next_hop: IpAddr,
+    /// If the route's egress only moves from one of its outside neighbours to another: that router, and the next hop
+    /// of the other one. Both lead the same way, so to everyone else they are one route.
+    pub twin: Option<(RouterId, IpAddr)>,
     pub suppliers: SmallVec<[Supplier; 3]>,
+}
+
+impl Need {
+    /// Its next hop, and its twin's.
+    pub fn next_hops(&self) -> impl Iterator<Item = IpAddr> + use<> {
+        std::iter::once(self.next_hop).chain(self.twin.map(|(_, twin)| twin))
+    }
 }
 
 /// What a router selects at one end of the change.
@@ -178,7 +188,7 @@ fn selection(
                 suppliers.insert_many(if held == route { 0 } else { suppliers.len() }, supplier);
             }
         }
-        selection.needs.push(Need { route, next_hop, suppliers });
+        selection.needs.push(Need { route, next_hop, twin: None, suppliers });
     }
     selection
 }
@@ -192,6 +202,8 @@ fn routers(task: Task<'_>, trials: &Trials<'_>, class: ClassId, settings: Settin
         RouterPlan { sides, role: Role::Moves }
     };
     let mut plans: Vec<RouterPlan> = ids.clone().map(plan).collect();
+
+    pair_twins(&mut plans, &routes);
 
     // A router stays if a supplier that stays can keep it supplied. Its usual supplier gets the first chance.
     for most in [1, usize::MAX] {
@@ -245,6 +257,21 @@ fn routers(task: Task<'_>, trials: &Trials<'_>, class: ClassId, settings: Settin
     plans
 }
 
+fn pair_twins(plans: &mut [RouterPlan], routes: &[Routes; 2]) {
+    let outward = |plan: &RouterPlan, side: usize| match &plan.sides[side].needs[..] {
+        [need] if !routes[side][need.route].is_internal() => Some(need.next_hop),
+        _ => None,
+    };
+    let egresses = (0..).map(RouterId).zip(&*plans);
+    let pairs: Vec<_> = egresses.filter_map(|(egress, plan)| Some((egress, [outward(plan, OLD)?, outward(plan, NEW)?]))).filter(|(_, [old, new])| old != new).collect();
+    for (side, selection) in plans.iter_mut().flat_map(|plan| plan.sides.iter_mut().enumerate()) {
+        for need in selection.needs.iter_mut().filter(|need| routes[side][need.route].is_internal()) {
+            let pair = pairs.iter().find(|(_, pair)| pair.contains(&need.next_hop));
+            need.twin = pair.map(|(egress, pair)| (*egress, pair[usize::from(pair[OLD] == need.next_hop)]));
+        }
+    }
+}
+
 /// The role of a router that need not be moved, looking at no more than `most` suppliers of each route.
 fn steady_role(task: Task<'_>, plans: &[RouterPlan], router: RouterId, most: usize) -> Option<Role> {
     let [old, new] = &plans[router.index()].sides;
@@ -268,14 +295,15 @@ fn steady_role(task: Task<'_>, plans: &[RouterPlan], router: RouterId, most: usi
     }
     let underlay = &task.change.before.fabric.underlay;
     let lasting = |need: &Need| {
-        let later = new.needs.iter().find(|later| later.next_hop == need.next_hop)?;
+        let later = new.needs.iter().find(|later| need.next_hops().any(|next_hop| next_hop == later.next_hop))?;
         need.suppliers.iter().take(most).position(|supplier| {
             let still =
                 later.suppliers.iter().any(|later| later.address == supplier.address && later.bearing.hard.is_empty());
             // A sender that gives its own address as the next hop can move without anyone noticing.
             let steady = |sender: RouterId| {
                 matches!(plans[sender.index()].role, Role::Stays { .. })
-                    || underlay.owners(need.next_hop).any(|(owner, _)| owner == sender)
+                    || need.twin.is_some_and(|(egress, _)| egress == sender)
+|| underlay.owners(need.next_hop).any(|(owner, _)| owner == sender)
             };
             still && supplier.bearing.hard.is_empty() && supplier.sender.is_none_or(steady)
         })

@@ -118,35 +118,21 @@ impl Writer<'_> {
         self.late + 1
     }
 
-    /// The guard that a router selects these routes: each a neighbour and a next hop.
-    fn selects(&self, routes: &[(IpAddr, IpAddr)], weight: u16) -> Guard {
-        let test = |&(from, next_hop): &(IpAddr, IpAddr)| RouteTest {
-            from: Some(from),
-            next_hop: Some(next_hop),
-            weight: Some(weight.into()),
-            ..RouteTest::default()
-        };
+    /// The guard that a router selects these routes, with this weight.
+    fn selects(&self, routes: &[RouteTest], weight: u16) -> Guard {
+        let test = |route: &RouteTest| RouteTest { weight: Some(weight.into()), ..route.clone() };
         Guard::Selects { class: self.set.number, routes: routes.iter().map(test).collect() }
     }
 
     /// Gives a weight to each need's route from its chosen supplier, and returns those routes.
-    fn prefer(
-        &mut self,
-        router: RouterId,
-        needs: &[Need],
-        chosen: &[usize],
-        weight: u16,
-        span: std::ops::Range<Time>,
-    ) -> Vec<(IpAddr, IpAddr)> {
-        let routes: Vec<_> =
-            needs.iter().zip(chosen).map(|(need, &at)| (need.suppliers[at].address, need.next_hop)).collect();
-        for &(from, next_hop) in &routes {
-            self.scripts[router.index()].settings.push((
-                span.clone(),
-                Setting::Import(from, ImportRule::Prefer { set: self.set.clone(), next_hop, weight }),
-            ));
-        }
-        routes
+    fn prefer(&mut self, router: RouterId, needs: &[Need], chosen: &[usize], weight: u16, span: std::ops::Range<Time>) -> Vec<RouteTest> {
+        let prefer = |(need, &at): (&Need, &usize)| {
+            let from = need.suppliers[at].address;
+            let rules = need.next_hops().map(|next_hop| ImportRule::Prefer { set: self.set.clone(), next_hop, weight });
+            self.scripts[router.index()].settings.extend(rules.map(|rule| (span.clone(), Setting::Import(from, rule))));
+            RouteTest { from: Some(from), next_hop: need.twin.is_none().then_some(need.next_hop), ..RouteTest::default() }
+        };
+        needs.iter().zip(chosen).map(prefer).collect()
     }
 
     /// Holds a router on its old routes from set-up to `until`.
@@ -197,7 +183,7 @@ impl Writer<'_> {
                 .push((SET_UP..self.late, Setting::SessionExport(session.local, self.set.clone(), session.next_hop)));
             let rule = ImportRule::Prefer { set: self.set.clone(), next_hop: need.next_hop, weight: TEMPORARY[side] };
             self.scripts[router.index()].settings.push((span.clone(), Setting::SessionImport(session.remote, rule)));
-            routes.push((session.remote, need.next_hop));
+            routes.push(RouteTest { from: Some(session.remote), next_hop: Some(need.next_hop), ..RouteTest::default() });
         }
         let purpose =
             ["keep the old route over a temporary session", "move to the new route over a temporary session"][side];
@@ -227,15 +213,10 @@ impl Writer<'_> {
         } else {
             self.selects(&routes, TAKE)
         };
-        let known = routes.iter().zip(&new.needs).map(|(&(from, next_hop), need)| {
+        let known = routes.into_iter().zip(&new.needs).map(|(route, need)| {
             // A neighbour that is its own next hop may still be sending its old route, which only the path gives away.
-            let as_path = (!after.routes[need.route].is_internal()).then(|| after.routes[need.route].as_path.to_vec());
-            RouteTest {
-                from: Some(from),
-                next_hop: Some(next_hop),
-                as_path: as_path.filter(|_| need.suppliers[0].sender.is_some()),
-                ..RouteTest::default()
-            }
+            let ambiguous = !after.routes[need.route].is_internal() && need.suppliers[0].sender.is_some();
+            RouteTest { as_path: ambiguous.then(|| after.routes[need.route].as_path.to_vec()), ..route }
         });
         let known = known
             .chain(new.own.iter().map(|_| RouteTest { own: true, ..RouteTest::default() }))
@@ -263,7 +244,7 @@ impl Writer<'_> {
         let after = &self.task.change.after;
         let chosen = |side: usize, offers: &[usize]| {
             let needs = plan.sides[side].needs.iter().zip(offers);
-            needs.map(|(need, &at)| (need.suppliers[at].address, need.next_hop)).collect::<Vec<_>>()
+            needs.flat_map(|(need, &at)| need.next_hops().map(move |next_hop| (need.suppliers[at].address, next_hop))).collect::<Vec<_>>()
         };
         let (old, new) = (chosen(OLD, &timing.old_offers), chosen(NEW, &timing.new_offers));
         let table = state(after, self.class).table(&after.fabric, router);

@@ -1,17 +1,16 @@
 //! Runs a plan message by message: in sampled orders to find a counterexample, then in every order.
 
+mod exhaust;
 mod run;
 mod story;
 
 use std::cell::Cell;
-use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::sync::Arc;
 
 use hitless_engine::{ClassId, End, Forward, Held, Link, Next, RibRoute, Routes, Underlay};
 use hitless_model::{Finding, RouterId};
 use hitless_plan::Guard;
 use hitless_spec::Keep;
-use rustc_hash::FxHashMap;
 
 use self::run::{Event, Rig, Run, Trouble};
 use self::story::Moment;
@@ -50,6 +49,8 @@ pub(crate) struct Search<'a> {
     inner: Vec<Vec<usize>>,
     /// By stage: the `ready_when` and the `done_when` guards that concern the lanes, each with its lane.
     guards: Vec<[Vec<(RouterId, &'a Guard, usize)>; 2]>,
+    /// Whether a guard looks at messages before policy.
+    watches_messages: bool,
     /// Whether a router made a choice that a real one might have made otherwise.
     erratic: Cell<bool>,
 }
@@ -112,7 +113,7 @@ impl<'a> Search<'a> {
             });
             sessions.chain(on_lanes).collect()
         };
-        let guards =
+        let guards: Vec<[Vec<_>; 2]> =
             timeline.periods.iter().map(|period| [concerning(&period.ready), concerning(&period.done)]).collect();
         Self {
             task,
@@ -120,6 +121,11 @@ impl<'a> Search<'a> {
             inner: lanes.iter().map(|&class| inside(class)).collect(),
             lanes,
             chain,
+            watches_messages: guards
+                .iter()
+                .flatten()
+                .flatten()
+                .any(|(_, guard, _)| matches!(guard, Guard::Receives { .. })),
             guards,
             erratic: Cell::new(false),
         }
@@ -220,47 +226,5 @@ impl Rig<'_> {
             moments.push((run.stage, run.pending[at]));
             self.apply(&mut run, at);
         }
-    }
-
-    /// Tries every order, depth first. True if they all end, and within the budget.
-    fn exhaust(
-        &mut self,
-        start: &Run,
-        budget: &mut usize,
-        expired: &dyn Fn() -> bool,
-    ) -> Result<bool, (Vec<Moment>, Trouble)> {
-        // With 128 bits, two of a few million states all but never share a digest.
-        let digest =
-            |run: &Run| [0_u8, 1].map(|salt| BuildHasherDefault::<DefaultHasher>::default().hash_one((salt, run)));
-        if let Some(trouble) = start.troubles.first() {
-            return Err((Vec::new(), trouble.clone()));
-        }
-        let mut finished = FxHashMap::from_iter([(digest(start), false)]);
-        let mut stack = vec![(start.clone(), digest(start), 0)];
-        let mut all_end = true;
-        while let Some((run, own, next)) = stack.last_mut() {
-            if *next == run.pending.len() {
-                finished.insert(*own, true);
-                stack.pop();
-                continue;
-            }
-            let mut child = run.clone();
-            self.apply(&mut child, *next);
-            *next += 1;
-            if let Some(trouble) = child.troubles.pop() {
-                return Err((stack.iter().map(|(run, _, next)| (run.stage, run.pending[next - 1])).collect(), trouble));
-            }
-            let digest = digest(&child);
-            if let Some(finished) = finished.get(&digest) {
-                all_end &= finished;
-            } else if *budget == 0 || stack.len() > PATIENCE * 10 || (budget.is_multiple_of(256) && expired()) {
-                return Ok(false);
-            } else {
-                *budget -= 1;
-                finished.insert(digest, false);
-                stack.push((child, digest, 0));
-            }
-        }
-        Ok(all_end)
     }
 }

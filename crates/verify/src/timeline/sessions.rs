@@ -37,6 +37,11 @@ impl SessionChange {
             .map(|end| self.ends[end].iter().rfind(|(from, _)| *from <= versions[end]).and_then(|(_, end)| end.clone()))
     }
 
+    /// Whether the session stays as it is for one end: up, and with the same settings.
+    pub fn spares(&self, end: usize) -> bool {
+        !self.rises && !self.falls && self.ends[end].len() == 1
+    }
+
     fn new(period: &Period<'_>, fabric: &Fabric, session: usize, ends: [Settings; 2]) -> Self {
         let (key, lattice) = (fabric.sessions()[session], &period.lattice);
         let end = |side: usize, at: usize| ends[side][at].1.as_deref();

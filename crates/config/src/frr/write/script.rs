@@ -7,6 +7,15 @@ use crate::frr::grammar::Setting;
 use crate::frr::statement::Statement;
 use crate::secrets::HIDDEN;
 
+/// Statements, and whether they are negated, that spell out a default unless other lines make it another.
+const USUAL: [(bool, &str); 5] = [
+    (false, "timers bgp 60 180"),
+    (false, "timers 60 180"),
+    (false, "weight 0"),
+    (false, "ip ospf dead-interval 40"),
+    (true, "ip ospf passive"),
+];
+
 /// What the lines are for.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Purpose {
@@ -25,7 +34,7 @@ pub struct Script {
     pub commands: Vec<Command>,
     /// The lines, if they are not.
     pub text: String,
-    /// How many lines are neither descriptions nor the start or end of a stanza that exists already.
+    /// How many lines are neither descriptions, [`USUAL`] ones, nor the start or end of a stanza that exists already.
     pub significant: usize,
     /// The stanzas around the next line.
     headers: Vec<Header>,
@@ -120,8 +129,8 @@ impl Script {
     }
 
     fn statement(&mut self, subject: &str, statement: &Statement, negated: bool, text: &str) {
-        self.significant +=
-            usize::from(statement.setting() != Setting::Description && !text.starts_with("description "));
+        let describes = statement.setting() == Setting::Description || text.starts_with("description ");
+        self.significant += usize::from(!describes && !USUAL.contains(&(statement.negated, &*statement.text)));
         self.open();
         self.push_statement(subject, statement, negated, text);
     }

@@ -1,0 +1,12 @@
+//! Tests of the whole pipeline, from configuration text to verdicts.
+
+mod cli;
+mod data;
+mod design;
+mod harness;
+mod planning;
+mod properties;
+mod random;
+mod routing;
+mod rules;
+mod verifier;

@@ -1,0 +1,280 @@
+//! What the verifier says of direct pushes and of plans that are broken on purpose.
+
+use hitless::{Keep, Kind, Phase, Severity, Verdict, When};
+use hitless_model::Command;
+use hitless_plan::{Guard, Step};
+use hitless_planner::Draft;
+use hitless_verify::{Effort, Task};
+
+use crate::design::{Design, PREFIX};
+use crate::harness::{AUTO, Case, IN_PLACE, violations};
+
+/// A line of four whose first upstream loses its preference, and the plan for that.
+fn demoted() -> (Case, Draft) {
+    let design = Design::line(4);
+    let case = Case::new(&design, &design.with(|design| design.upstreams[0].local_pref = Some(50)), Keep::Exit);
+    let draft = case.plan(AUTO);
+    (case, draft)
+}
+
+fn objections(edit: impl FnOnce(&mut Draft)) -> Vec<Kind> {
+    let (case, mut draft) = demoted();
+    edit(&mut draft);
+    violations(&case.verify(&draft, Effort::default()).findings)
+}
+
+fn step<'a>(draft: &'a mut Draft, stage: usize, router: &str) -> &'a mut Step {
+    draft.stages[stage].steps.iter_mut().find(|step| step.router == router).unwrap()
+}
+
+#[test]
+fn two_rounds_swapped_make_a_loop() {
+    assert!(objections(|draft| draft.stages.swap(2, 3)).contains(&Kind::Loop));
+}
+
+#[test]
+fn two_rounds_merged_make_a_loop() {
+    let merge = |draft: &mut Draft| {
+        let later = draft.stages.remove(3);
+        draft.stages[2].steps.extend(later.steps);
+    };
+    assert_eq!(objections(merge), [Kind::Loop]);
+}
+
+#[test]
+fn a_dropped_step_is_noticed() {
+    assert!(objections(|draft| draft.stages[2].steps.clear()).contains(&Kind::Loop));
+    assert_eq!(objections(|draft| _ = draft.stages.last_mut().unwrap().steps.pop()), [Kind::Plan]);
+}
+
+#[test]
+fn a_round_that_does_not_wait_for_its_effect_makes_a_loop() {
+    assert_eq!(objections(|draft| step(draft, 2, "r2").done_when.clear()), [Kind::Loop]);
+}
+
+#[test]
+fn clean_up_must_wait_until_the_old_route_is_gone() {
+    let forget = |draft: &mut Draft| {
+        let last = draft.stages.len() - 1;
+        step(draft, last, "r1").ready_when.clear();
+    };
+    assert!(objections(forget).contains(&Kind::Loop));
+}
+
+#[test]
+fn a_guard_that_never_comes_true_is_named() {
+    let (case, mut draft) = demoted();
+    let Guard::Selects { routes, .. } = &mut step(&mut draft, 2, "r2").done_when[0] else { panic!() };
+    routes[0].weight = Some(1);
+    let findings = case.verify(&draft, Effort::default()).findings;
+    assert!(findings[0].message.starts_with("stage 3 may wait for ever until r2 selects"), "{findings:#?}");
+    assert_eq!(
+        objections(|draft| step(draft, 0, "r1").done_when.push(Guard::Established("10.9.9.9".parse().unwrap()))),
+        [Kind::Plan]
+    );
+}
+
+#[test]
+fn the_commands_count_and_not_what_a_step_says_it_does() {
+    let weaken = |draft: &mut Draft| {
+        for command in &mut step(draft, 2, "r2").commands {
+            *command = Command::Line(command.text().replace("set weight 65400", "set weight 1"));
+        }
+    };
+    assert_eq!(objections(weaken), [Kind::Plan]);
+}
+
+#[test]
+fn a_guard_on_one_prefix_says_nothing_of_another() {
+    let design = Design::line(3);
+    let routes = design.routes().replace(&format!("\"{PREFIX}\""), &format!("\"{PREFIX}\", \"198.51.100.0/24\""));
+    let case = Case::of_texts(
+        &design.texts(),
+        &design.with(|design| design.upstreams[0].shutdown = true).texts(),
+        &routes,
+        Keep::Reach,
+    );
+    let mut draft = case.plan(AUTO);
+    let unguarded = draft.classes[0].pop().unwrap();
+    let findings = case.verify(&draft, Effort::default()).findings;
+    assert!(!findings.is_empty() && findings.iter().all(|finding| finding.prefixes == [unguarded]), "{findings:#?}");
+}
+
+#[test]
+fn traffic_may_not_go_back_to_its_old_exit_within_a_round() {
+    // r0 may go by r1 or by r2. If r1 has turned and r2 has not when r0 moves from one to the other, it goes back.
+    let links = vec![(0, 1, 20), (0, 2, 20), (1, 3, 10), (2, 3, 15), (1, 4, 15), (2, 4, 10)];
+    let mut design = Design { size: 5, links, ..Design::default() };
+    design.upstream(3, &[(PREFIX, 2)]).local_pref = Some(200);
+    design.upstream(4, &[(PREFIX, 2)]);
+    let mut case = Case::new(&design, &design.with(|design| design.upstreams[0].shutdown = true), Keep::Reach);
+    let mut draft = case.plan(IN_PLACE);
+    for router in ["r0", "r1", "r2"] {
+        let stage = draft.switches[&PREFIX.parse().unwrap()][router];
+        let moved = std::mem::take(step(&mut draft, stage, router));
+        draft.stages[stage].steps.retain(|step| !step.router.is_empty());
+        draft.stages[2].steps.push(moved);
+    }
+    assert_eq!(case.verify(&draft, Effort::default()).verdict(), Verdict::Safe);
+    case.keep = Keep::Exit;
+    let findings = case.verify(&draft, Effort::default()).findings;
+    assert!(findings[0].message.contains("from r0 go back to the old exit"), "{findings:#?}");
+    case.plan(IN_PLACE);
+}
+
+#[test]
+fn a_half_typed_route_map_leaks() {
+    let before = Design::line(2);
+    let own = "ip prefix-list OWN seq 5 permit 100.64.0.0/24\nroute-map OUT0 permit 5\n match ip address prefix-list OWN\nexit";
+    let case = Case::new(&before, &before.with(|design| design.top.push((0, own.into()))), Keep::Reach);
+    let before = before.with(|design| design.upstreams[0].routes.clear());
+    let leaky = Case::of_texts(
+        &before.texts(),
+        &before.with(|design| design.top.push((0, own.into()))).texts(),
+        &before.routes(),
+        Keep::Reach,
+    );
+    let by_line =
+        |case: &Case| violations(&case.verify(&hitless_planner::push(case.task()), Effort::default()).findings);
+    assert_eq!((by_line(&leaky), by_line(&case)), (vec![Kind::Leak], vec![]));
+    leaky.plan(AUTO);
+}
+
+#[test]
+fn a_session_reset_is_a_gap() {
+    let before = Design::line(3).with(|design| design.upstreams[1].shutdown = true);
+    let after = before.with(|design| design.family.push((0, "  neighbor 10.0.0.2 route-reflector-client".into())));
+    let case = Case::new(&before, &after, Keep::Reach);
+    assert_eq!(violations(&case.check().findings), [Kind::BlackHole]);
+    let differences = hitless_verify::differences(case.task(), &|_| Severity::Violation);
+    assert_eq!(
+        differences.iter().map(|finding| (finding.kind, finding.when)).collect::<Vec<_>>(),
+        [(Kind::SessionReset, When::During)]
+    );
+    // A second session between the two routers carries the route over the reset.
+    assert!(case.plan(AUTO).temporary_sessions > 0);
+}
+
+#[test]
+fn the_order_of_messages_alone_can_make_a_push_safe() {
+    // Each router hears of the new exit only from the one that it will forward to, which has turned by then.
+    let routers = |last: &str| {
+        let router = |at: usize| {
+            let mut text = format!(
+                "hostname r{at}\ninterface left\n ip address 10.1.{at}.2/30\ninterface right\n ip address 10.1.{}.1/30\n",
+                at + 1
+            );
+            text += &format!(
+                "router bgp {}\n no bgp ebgp-requires-policy\n neighbor 10.1.{at}.1 remote-as external\n neighbor 10.1.{}.2 remote-as external\n",
+                65000 + at,
+                at + 1
+            );
+            (
+                format!("r{at}"),
+                text + &format!(" neighbor 10.1.{}.2 weight 10\n", at + 1) + if at == 2 { last } else { "" },
+            )
+        };
+        (0..3).map(router).collect::<Vec<_>>()
+    };
+    let routes = ["10.1.0.1", "10.1.3.2"]
+        .map(|from| format!("[[route]]\nneighbor = \"{from}\"\nprefixes = [\"{PREFIX}\"]\nas_path = [64501]\n"))
+        .concat();
+    let report = Case::of_texts(&routers(" neighbor 10.1.3.2 shutdown\n"), &routers(""), &routes, Keep::Exit).check();
+    assert_eq!(report.verdict(), Verdict::Safe, "{report:#?}");
+}
+
+#[test]
+fn the_verdict_holds_whichever_of_two_equal_routes_came_first() {
+    // If the second upstream's route is the one in use, shutting it down drops nothing here but changes the exit.
+    let mut design = Design { size: 1, ..Design::default() };
+    design.upstream(0, &[(PREFIX, 2)]);
+    design.upstream(0, &[(PREFIX, 2)]);
+    let after = design.with(|design| design.upstreams[1].shutdown = true);
+    let case = Case::new(&design, &after, Keep::Reach).with_rules("rule first: always exit(r0, 192.0.2.2)");
+    let findings = case.preconditions();
+    assert!(findings.iter().any(|finding| finding.kind == Kind::MultipleStates));
+    assert_eq!(violations(&findings), [Kind::Exit]);
+    assert_eq!(Case::new(&design, &after, Keep::Exit).check().verdict(), Verdict::Safe);
+}
+
+#[test]
+fn an_ospf_change_is_refuted_or_undecided_but_never_safe() {
+    let mut ring = Design { size: 4, links: vec![(0, 1, 10), (1, 2, 10), (2, 3, 10), (3, 0, 25)], ..Design::default() };
+    ring.upstream(0, &[(PREFIX, 2)]);
+    let verdict = |cost| Case::new(&ring, &ring.with(|design| design.links[0].2 = cost), Keep::Reach).check();
+    assert_eq!(violations(&verdict(100).findings), [Kind::Loop]);
+    assert_eq!(verdict(11).verdict(), Verdict::Undecided);
+}
+
+#[test]
+fn a_next_hop_that_rests_on_a_moving_bgp_route_is_undecided() {
+    let before = Design::line(3).with(|design| {
+        design.top.push((1, "ip route 100.64.0.0/24 203.0.113.1".into()));
+    });
+    let case = Case::new(&before, &before.with(|design| design.upstreams[0].shutdown = true), Keep::Reach);
+    let outcome = case.try_plan(AUTO);
+    assert!(
+        outcome.draft.is_none()
+            && outcome
+                .report
+                .findings
+                .iter()
+                .any(|finding| finding.message.contains("r1 reaches 203.0.113.1 by its BGP route"))
+    );
+}
+
+#[test]
+fn an_unmodelled_statement_matters_only_within_its_reach() {
+    let severity = |line: &str, accepted: &[String]| {
+        let before = Design::line(3).with(|design| design.top.push((1, line.into())));
+        let case = Case::new(&before, &before.with(|design| design.upstreams[1].shutdown = true), Keep::Reach);
+        let push = hitless_planner::push(case.task());
+        let report =
+            hitless_verify::verify(Task { accepted, ..case.task() }, &push.classes, &push.stages, Effort::default())
+                .unwrap();
+        assert_eq!(report.findings.len(), 1, "{report:#?}");
+        assert_eq!(report.findings[0].place.as_ref().map(|place| &*place.file), Some("r1.conf"));
+        report.findings[0].severity
+    };
+    let aggregate =
+        |prefix: &str| format!("router bgp 64500\n address-family ipv4 unicast\n aggregate-address {prefix} as-set");
+    assert_eq!(severity("frobnicate the routes", &[]), Severity::Undecided);
+    assert_eq!(severity("frobnicate the routes", &["frobnicate".into()]), Severity::Note);
+    assert_eq!(severity(&aggregate("100.64.0.0/16"), &[]), Severity::Note);
+    assert_eq!(severity(&aggregate("203.0.0.0/16"), &[]), Severity::Undecided);
+    assert_eq!(severity(&aggregate("10.0.0.0/24"), &[]), Severity::Undecided, "it covers the loopbacks");
+    assert_eq!(severity("router bgp 64500\n address-family ipv6 unicast\n table-map T", &[]), Severity::Note);
+}
+
+#[test]
+fn the_end_state_is_compared_with_the_start() {
+    let before = Design::line(2);
+    let kinds = |edit: fn(&mut Design)| {
+        let case = Case::new(&before, &before.with(edit), Keep::Reach);
+        let findings = hitless_verify::differences(case.task(), &|_| Severity::Violation);
+        findings
+            .iter()
+            .filter(|finding| finding.kind != Kind::Session)
+            .map(|finding| (finding.kind, finding.severity))
+            .collect::<Vec<_>>()
+    };
+    assert_eq!(kinds(|design| design.upstreams[1].customer = true), [(Kind::Leak, Severity::Warning)]);
+    assert_eq!(kinds(|design| design.upstreams[0].shutdown = true), [(Kind::Exit, Severity::Note)]);
+    assert_eq!(
+        kinds(|design| design.top.push((1, format!("ip route {PREFIX} blackhole")))),
+        [(Kind::BlackHole, Severity::Violation)]
+    );
+    let serving = before.with(|design| design.upstreams[1].customer = true);
+    let findings =
+        hitless_verify::differences(Case::new(&serving, &before, Keep::Reach).task(), &|_| Severity::Violation);
+    assert_eq!(findings[0].message, "203.0.113.0/24: r1 no longer announces this to 192.0.2.6");
+}
+
+#[test]
+fn every_stage_has_a_phase_in_order() {
+    let phases: Vec<Phase> = demoted().1.stages.iter().map(|stage| stage.phase).collect();
+    assert_eq!(
+        phases,
+        [Phase::SetUp, Phase::Round, Phase::Round, Phase::Round, Phase::Round, Phase::Change, Phase::CleanUp]
+    );
+}
