@@ -14,14 +14,21 @@ use crate::origin::File;
 #[derive(Clone)]
 pub struct Device(Arc<Inner>);
 
+#[derive(Default)]
+struct Memo {
+    /// How the names of an overlay begin.
+    stem: OnceLock<String>,
+    digest: OnceLock<blake3::Hash>,
+    unmodelled: OnceLock<Vec<Unmodelled>>,
+}
+
 struct Inner {
     config: Config,
     reading: Arc<Reading>,
     lowered: OnceLock<Lowered>,
     /// The device that this one was made from, whose lowered parts it shares.
     parent: Option<Parent>,
-    /// How the names of an overlay begin.
-    stem: OnceLock<String>,
+    memo: Memo,
 }
 
 struct Parent {
@@ -55,11 +62,11 @@ impl fmt::Debug for Device {
 impl Device {
     pub(crate) fn new(config: Config, files: Vec<Arc<File>>, rejected: Vec<Finding>) -> Self {
         let reading = Arc::new(Reading { files, rejected });
-        Self(Arc::new(Inner { config, reading, lowered: OnceLock::new(), parent: None, stem: OnceLock::new() }))
+        Self(Arc::new(Inner { config, reading, lowered: OnceLock::new(), parent: None, memo: Memo::default() }))
     }
 
     fn derived(&self, config: Config, lowered: OnceLock<Lowered>, parent: Option<Parent>) -> Self {
-        Self(Arc::new(Inner { config, reading: self.0.reading.clone(), lowered, parent, stem: OnceLock::new() }))
+        Self(Arc::new(Inner { config, reading: self.0.reading.clone(), lowered, parent, memo: Memo::default() }))
     }
 
     /// The same router with another configuration, which is lowered already.
@@ -111,7 +118,7 @@ impl Device {
 
     /// Every statement that may bear on routing and is not in the model, in order of place.
     pub fn unmodelled(&self) -> Vec<Unmodelled> {
-        frr::unmodelled::survey(self.config(), &self.place())
+        self.0.memo.unmodelled.get_or_init(|| frr::unmodelled::survey(self.config(), &self.place())).clone()
     }
 
     /// Warnings: undefined names, lines that the router refuses, and eBGP neighbours that lack a required policy.
@@ -128,8 +135,10 @@ impl Device {
     }
 
     pub(crate) fn digest(&self) -> blake3::Hash {
-        let text = frr::write::whole(self.config(), Purpose::Fingerprint);
-        blake3::Hasher::new().update(self.name().as_bytes()).update(b"\n").update(text.as_bytes()).finalize()
+        *self.0.memo.digest.get_or_init(|| {
+            let text = frr::write::whole(self.config(), Purpose::Fingerprint);
+            blake3::Hasher::new().update(self.name().as_bytes()).update(b"\n").update(text.as_bytes()).finalize()
+        })
     }
 
     /// Whether the configurations are the same, so that it takes no command to get from one to the other.
@@ -179,7 +188,7 @@ impl Device {
         if overlay.imports.is_empty() && overlay.sessions.is_empty() {
             return self.clone();
         }
-        let stem = self.0.stem.get_or_init(|| frr::overlay::stem(self.config()));
+        let stem = self.0.memo.stem.get_or_init(|| frr::overlay::stem(self.config()));
         let (config, neighbors) = frr::overlay::apply(self.config(), stem, overlay);
         if neighbors.is_empty() {
             return self.clone();

@@ -22,16 +22,29 @@ pub struct Snapshot {
 impl Snapshot {
     /// Reads a folder that has a file for each router, or a folder for each router with a file for each daemon.
     pub fn read(dir: &Path) -> Result<Self, Error> {
-        let read = |(name, is_folder): &(String, bool)| {
-            let mut names = vec![name.clone()];
-            if *is_folder {
-                let inside = list(&dir.join(name))?.into_iter().filter(|(_, is_folder)| !is_folder);
-                names = inside.map(|(file, _)| format!("{name}/{file}")).collect();
+        Self::new(dir, list(dir)?.par_iter().map(|entry| parse(dir, &load(dir, entry)?)).collect())
+    }
+
+    /// Reads the two folders of a change, and marks the second. A router whose files are the same in both is read once,
+    /// so its places are all in the first.
+    pub fn read_change(before: &Path, after: &Path) -> Result<[Self; 2], Error> {
+        let mut entries = BTreeMap::<_, [bool; 2]>::new();
+        for (side, dir) in [before, after].into_iter().enumerate() {
+            list(dir)?.into_iter().for_each(|entry| entries.entry(entry).or_default()[side] = true);
+        }
+        let read = |(entry, present): (&(String, bool), &[bool; 2])| {
+            let files = |side: usize, dir| if present[side] { load(dir, entry) } else { Ok(Vec::new()) };
+            let (old, new) = (files(0, before), files(1, after));
+            let first = old.as_ref().map_err(Error::clone).and_then(|files| parse(before, files));
+            if old == new {
+                return (first.clone(), first);
             }
-            let texts = names.iter().map(|name| read_text(&dir.join(name))).collect::<Result<Vec<_>, _>>()?;
-            device(dir, names.iter().zip(&texts).map(|(name, text)| (name.as_str(), text.as_str())).collect())
+            let second = new.and_then(|files| parse(after, &files));
+            second.iter().flatten().flat_map(Device::files).for_each(|file| file.mark(When::After));
+            (first, second)
         };
-        Self::new(dir, list(dir)?.par_iter().map(read).collect())
+        let (old, new) = entries.par_iter().map(read).unzip();
+        Ok([Self::new(before, old)?, Self::new(after, new)?])
     }
 
     /// Reads files that are in memory, each with its name. Those named `router/daemon.conf` make one router.
@@ -72,14 +85,14 @@ impl Snapshot {
 
     /// The network in the neutral model, with the routers in the order of [`Snapshot::devices`].
     pub fn network(&self) -> Network {
-        Network { routers: self.devices.par_iter().with_min_len(32).map(Device::router).collect() }
+        Network { routers: self.devices.par_iter().with_min_len(8).map(Device::router).collect() }
     }
 
     /// A digest of what is configured. The order of lines, comments, spelled-out defaults and the values of secrets do
     /// not count.
     pub fn fingerprint(&self) -> String {
         let digests: Vec<_> =
-            self.devices.par_iter().with_min_len(32).map(|device| *device.digest().as_bytes()).collect();
+            self.devices.par_iter().with_min_len(8).map(|device| *device.digest().as_bytes()).collect();
         blake3::hash(digests.as_flattened()).to_hex().to_string()
     }
 }
@@ -112,6 +125,20 @@ fn list(dir: &Path) -> Result<Vec<(String, bool)>, Error> {
     }
     names.sort_unstable();
     Ok(names)
+}
+
+/// The names and texts of the files of one entry of a folder.
+fn load(dir: &Path, (name, is_folder): &(String, bool)) -> Result<Vec<(String, String)>, Error> {
+    let mut names = vec![name.clone()];
+    if *is_folder {
+        let inside = list(&dir.join(name))?.into_iter().filter(|(_, is_folder)| !is_folder);
+        names = inside.map(|(file, _)| format!("{name}/{file}")).collect();
+    }
+    names.into_iter().map(|name| read_text(&dir.join(&name)).map(|text| (name, text))).collect()
+}
+
+fn parse(dir: &Path, files: &[(String, String)]) -> Result<Option<Device>, Error> {
+    device(dir, files.iter().map(|(name, text)| (name.as_str(), text.as_str())).collect())
 }
 
 fn is_skipped(name: &str) -> bool {

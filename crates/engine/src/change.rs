@@ -69,8 +69,11 @@ impl Change {
     pub fn nearest_first(&self) -> Option<Self> {
         let mut reordered = None;
         for (class, solved) in self.before.solved.iter().enumerate().filter(|(_, solved)| solved.states.len() > 1) {
-            let moves = |state: usize, router| self.before.forward(class, state, router) != self.after.forward(class, 0, router);
-            let distance = |state: &usize| self.before.fabric.network.ids().filter(|&router| moves(*state, router)).count();
+            let moves = |state: usize, router| {
+                self.before.forward(class, state, router) != self.after.forward(class, 0, router)
+            };
+            let distance =
+                |state: &usize| self.before.fabric.network.ids().filter(|&router| moves(*state, router)).count();
             if let Some(nearest @ 1..) = (0..solved.states.len()).min_by_key(distance) {
                 reordered.get_or_insert_with(|| self.clone()).before.solved[class].states.swap(0, nearest);
             }

@@ -74,7 +74,8 @@ impl Decider<'_> {
     /// The same, for a caller that already has the installed route.
     pub fn forward_by(&self, route: Option<&RibRoute>, choice: &Choice) -> Forward {
         let Some(route) = route.filter(|route| !route.hops.is_empty()) else {
-            let announces = choice.best().is_some_and(|best| self.routes()[best].sender().is_none()) || (route.is_some() && self.has_network());
+            let announces = choice.best().is_some_and(|best| self.routes()[best].sender().is_none())
+                || (route.is_some() && self.has_network());
             return match route {
                 _ if announces && self.is_nominal() => Forward::Anchor,
                 Some(_) => Forward::To(smallvec![Next::Drop]),

@@ -8,8 +8,7 @@ use std::time::Instant;
 use hitless_config::{Snapshot, parse_routes, read_text};
 use hitless_engine::Change;
 use hitless_model::{
-    Action, Announcement, Error, Finding, Kind, List, Network, Place, PrefixRange, RouterId, Severity, When, nearest,
-    some_of,
+    Action, Announcement, Error, Finding, Kind, List, Network, Place, PrefixRange, RouterId, Severity, nearest, some_of,
 };
 use hitless_plan::Rules;
 use hitless_spec::Spec;
@@ -56,13 +55,11 @@ fn same_routers(one: &Snapshot, other: &Snapshot) -> Result<(), Error> {
 
 impl Inputs {
     pub fn read(before: &Path, after: &Path, routes: Option<&Path>, rules: Rules) -> Result<Self, Error> {
-        let (before, after) = rayon::join(|| Snapshot::read(before), || Snapshot::read(after));
-        let (before, mut after) = (before?, after?);
-        after.mark(When::After);
+        let [before, after] = Snapshot::read_change(before, after)?;
         same_routers(&before, &after)?;
         same_routers(&after, &before)?;
         let routes = read_routes(routes)?;
-        let (old, new) = rayon::join(|| before.network(), || after.network());
+        let (old, new) = (before.network(), after.network());
         let spec =
             rules.spec.as_ref().map(|spec| Spec::parse(&spec.file, &spec.text, &old)).transpose()?.unwrap_or_default();
         let read_at = Instant::now();

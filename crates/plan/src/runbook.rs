@@ -18,7 +18,7 @@ const HOW: &str = "\
 Take the stages in order. In each, confirm every CHECK before you type anything. The steps may then be taken in any
 order. Go on only when every WAIT has been seen; wait for what it says, never for a time. You can stop between any two
 stages for as long as you like. To go back, enter the UNDO lines stage by stage, last first, and after each stage wait
-until the routers show what they showed before it.";
+until the routers show what they showed before it. The verdict covers the way forward, not the way back.";
 
 impl fmt::Display for Runbook<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

@@ -68,7 +68,7 @@ impl Judge<'_> {
     fn hear(&mut self, draft: &Draft, partial: bool) -> Result<(Report, bool), Error> {
         let started = Instant::now();
         // Trying every order is worth more for one stage, where it can end in time, than for each of many trials.
-        let states = if partial || draft.stages.len() > 1 { 1000 } else { 20_000 };
+        let states = if partial || draft.stages.len() > 1 { 500 } else { 20_000 };
         let effort =
             Effort { samples: 16, states, explain: false, partial, expired: &|| self.is_late(), ..Effort::default() };
         let report = hitless_verify::verify(self.task, &draft.classes, &draft.stages, effort)?;
@@ -122,12 +122,12 @@ fn choose(task: Task<'_>, options: Options<'_>, judge: &mut Judge<'_>) -> Result
         }
     }
 
+    // Holding routes decides between the stable states of the start. The one nearest to the end disturbs least.
+    let nearest = task.change.nearest_first();
+    let task = Task { change: nearest.as_ref().unwrap_or(task.change), ..task };
     let mut objections = Vec::new();
     let mut conflict = None;
     for cautious in [false, true] {
-        // Holding routes decides between the stable states of the start. The one nearest to the end disturbs least.
-        let nearest = cautious.then(|| task.change.nearest_first()).flatten();
-        let task = Task { change: nearest.as_ref().unwrap_or(task.change), ..task };
         let mut draft = Draft { optimal: !cautious, ..Draft::new(Method::InPlace) };
         if let Err(failure) =
             in_place::extend(&mut draft, task, &edits, in_place::Settings { options, cautious, part: false })

@@ -14,8 +14,8 @@ use crate::{Judge, Options, direct, in_place};
 
 /// The most batches that are put to the verifier, on a network of up to [`SMALL_NETWORK`] routers. On a larger one
 /// each costs more, so there are fewer.
-const MOST_TRIALS: usize = 600;
-const SMALL_NETWORK: usize = 20;
+const MOST_TRIALS: usize = 80;
+const SMALL_NETWORK: usize = 100;
 
 /// The network after some batches.
 struct Position {

@@ -51,10 +51,16 @@ fn broken_rules(task: Task<'_>, class: ClassId) -> Vec<Finding> {
         let demands = Demands::new(task, class, &Fates::new(&first));
         let monitors = demands.monitors();
         let lasts = after.worlds(class).take(MOST_WORLDS).map(|world| (When::After, after.graph(class, &world)));
-        for (when, graph) in std::iter::once((When::Before, first)).chain(lasts) {
+        for (when, graph) in std::iter::once((When::Before, first.clone())).chain(lasts) {
             let broken = monitors.iter().filter(|monitor| {
                 let truth = monitor.read(&|router| &graph[router.index()]);
-                if when == When::Before { monitor.start(&truth).is_broken() } else { monitor.rules_out(&truth) }
+                let start = monitor.start(&truth);
+                match when {
+                    When::Before => start.is_broken(),
+                    // Traffic that the change does not move has just this one state.
+                    _ if graph == first => !start.is_broken() && !monitor.accepts(&start, &truth),
+                    _ => monitor.rules_out(&truth),
+                }
             });
             let breaches = demands.breaches(&graph, &[]).into_iter().chain(broken.map(|monitor| monitor.breach()));
             for breach in breaches.filter(|breach| breach.rule.is_some()) {

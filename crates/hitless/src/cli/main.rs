@@ -104,6 +104,8 @@ fn run(cli: Cli) -> Result<Verdict, Error> {
 fn main() -> ExitCode {
     let cli = Cli::parse();
     let json = cli.json;
+    // Handing work to the pool and waiting for it costs a small plan more than doing it. Without this it still works.
+    let _ = rayon::ThreadPoolBuilder::new().use_current_thread().build_global();
     ExitCode::from(match run(cli) {
         Ok(Verdict::Safe) => 0,
         Ok(Verdict::Unsafe) => 1,

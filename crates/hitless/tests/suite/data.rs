@@ -182,7 +182,8 @@ fn simulation_matches_the_tables_that_frr_expects_of_its_feature_test() {
 #[test]
 fn a_change_to_the_feature_test_gets_a_verified_plan() {
     let Some(set) = data("configs/frr-bgp-features") else { return };
-    // Both ends get next-hop-self and a second way to r4's subnet, by r5. The change then drains the first.
+    // Both ends get next-hop-self and a second way to r4's subnet, by r5. The change then takes r1's
+    // preference for the first away, and shuts it down.
     let scratch = tempfile::tempdir().unwrap();
     for side in ["before", "after"] {
         for router in 1..=5 {
@@ -209,12 +210,11 @@ fn a_change_to_the_feature_test_gets_a_verified_plan() {
     }
     let change = Change::new(scratch.path().join("before"), scratch.path().join("after"));
     assert_eq!(change.check().unwrap().verdict, Verdict::Unsafe);
-    let planning = change.plan(&PlanOptions::default()).unwrap();
-    assert_eq!(
-        (planning.verdict, planning.strategy),
-        (Verdict::Safe, Some(Method::InPlace)),
-        "{:#?}",
-        planning.findings
-    );
-    assert_eq!(planning.plan.unwrap().verify(&VerifyOptions::default()).unwrap().verdict, Verdict::Safe);
+    for (strategy, method) in [(Strategy::Auto, Method::Ordered), (Strategy::InPlace, Method::InPlace)] {
+        let mut options = PlanOptions::default();
+        options.strategy = strategy;
+        let planning = change.plan(&options).unwrap();
+        assert_eq!((planning.verdict, planning.strategy), (Verdict::Safe, Some(method)), "{:#?}", planning.findings);
+        assert_eq!(planning.plan.unwrap().verify(&VerifyOptions::default()).unwrap().verdict, Verdict::Safe);
+    }
 }

@@ -318,14 +318,16 @@ fn prefixes_that_behave_alike_share_their_commands() {
 
 #[test]
 fn a_border_can_change_upstream_behind_a_reflector_without_next_hop_self() {
-    let design = Design::line(4).with(|design| (design.upstreams[1].router, design.reflectors, design.passive_uplinks) = (0, vec![2], true));
+    let design = Design::line(4)
+        .with(|design| (design.upstreams[1].router, design.reflectors, design.passive_uplinks) = (0, vec![2], true));
     let draft = Case::new(&design, &drained(&design), Keep::Exit).plan(IN_PLACE);
     assert_eq!((rounds(&draft), draft.temporary_sessions), (vec![1], 0));
 }
 
 #[test]
 fn a_tie_by_age_is_held_the_way_that_the_change_ends() {
-    let design = Design::line(3).with(|design| (design.upstreams[0].local_pref, design.upstreams[1].router) = (None, 0));
+    let design =
+        Design::line(3).with(|design| (design.upstreams[0].local_pref, design.upstreams[1].router) = (None, 0));
     let case = Case::new(&design, &drained(&design), Keep::Exit);
     assert_eq!(case.change.before.solved[0].states.len(), 2);
     assert_eq!(case.plan(IN_PLACE).rounds(), 0);

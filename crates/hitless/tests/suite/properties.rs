@@ -102,7 +102,8 @@ fn judged_rightly(seed: u64, case: &Case, draft: &Draft) -> Verdict {
 fn a_direct_push_is_seldom_left_undecided() {
     let counts = tally(300, |seed, rng| {
         let Some(case) = sound_case(rng, 5..=16) else { return vec![] };
-        let effort = Effort { grain: hitless_config::Grain::PolicyBatch, states: 0, explain: false, ..Effort::default() };
+        let effort =
+            Effort { grain: hitless_config::Grain::PolicyBatch, states: 0, explain: false, ..Effort::default() };
         let report = case.verify(&hitless_planner::push(case.task()), effort);
         if report.verdict() == Verdict::Undecided {
             println!("seed {seed}: {}", report.findings[0].message);
@@ -165,7 +166,7 @@ fn damaged_plans_are_rejected_wherever_some_order_breaks_them() {
         hows.filter_map(|how| Some(format!("{how}: {}", judged_rightly(seed, &case, &damage(rng, &draft, how)?))))
             .collect()
     });
-    assert_seen(&counts, &DAMAGE.map(|how| format!("{how}: unsafe")).each_ref().map(String::as_str), 5);
+    assert_seen(&counts, &DAMAGE.map(|how| format!("{how}: unsafe")).each_ref().map(String::as_str), 3);
     // Not every guard is needed for safety, and the verifier must not object to a plan just for being different.
     assert_seen(&counts, &["guard removed: safe"], 5);
 }

@@ -211,7 +211,7 @@ fn routers(task: Task<'_>, trials: &Trials<'_>, class: ClassId, settings: Settin
         while std::mem::take(&mut grew) {
             for router in ids.clone() {
                 if plans[router.index()].role == Role::Moves
-                    && let Some(role) = steady_role(task, &plans, router, most)
+                    && let Some(role) = steady_role(task, class, &plans, router, most)
                 {
                     (plans[router.index()].role, grew) = (role, true);
                 }
@@ -263,7 +263,10 @@ fn pair_twins(plans: &mut [RouterPlan], routes: &[Routes; 2]) {
         _ => None,
     };
     let egresses = (0..).map(RouterId).zip(&*plans);
-    let pairs: Vec<_> = egresses.filter_map(|(egress, plan)| Some((egress, [outward(plan, OLD)?, outward(plan, NEW)?]))).filter(|(_, [old, new])| old != new).collect();
+    let pairs: Vec<_> = egresses
+        .filter_map(|(egress, plan)| Some((egress, [outward(plan, OLD)?, outward(plan, NEW)?])))
+        .filter(|(_, [old, new])| old != new)
+        .collect();
     for (side, selection) in plans.iter_mut().flat_map(|plan| plan.sides.iter_mut().enumerate()) {
         for need in selection.needs.iter_mut().filter(|need| routes[side][need.route].is_internal()) {
             let pair = pairs.iter().find(|(_, pair)| pair.contains(&need.next_hop));
@@ -273,23 +276,18 @@ fn pair_twins(plans: &mut [RouterPlan], routes: &[Routes; 2]) {
 }
 
 /// The role of a router that need not be moved, looking at no more than `most` suppliers of each route.
-fn steady_role(task: Task<'_>, plans: &[RouterPlan], router: RouterId, most: usize) -> Option<Role> {
+fn steady_role(task: Task<'_>, class: ClassId, plans: &[RouterPlan], router: RouterId, most: usize) -> Option<Role> {
     let [old, new] = &plans[router.index()].sides;
     let stays = |side| Role::Stays { side, suppliers: SmallVec::new(), held: false };
     if old.needs.is_empty() && new.needs.is_empty() {
         // A route of the router's own cannot be held back. It comes with an early command and goes with a late one.
-        let follows = |selection: &Selection| {
-            selection.aggregate && selection.own.as_ref().is_some_and(|own| own.hard.is_empty())
+        let is_bare = |side: usize| {
+            task.change.classes().inside(class).all(|inner| state(ends(task)[side], inner).best(router).is_none())
         };
         return Some(match (old.is_empty(), new.is_empty()) {
-            (true, false) => {
-                if follows(new) {
-                    Role::Follows
-                } else {
-                    stays(NEW)
-                }
-            }
-            (false, true) if follows(old) => Role::Follows,
+            (true, false) if new.aggregate && is_bare(OLD) => Role::Follows,
+            (false, true) if old.aggregate && is_bare(NEW) => Role::Follows,
+            (true, false) => stays(NEW),
             _ => stays(OLD),
         });
     }
@@ -303,7 +301,7 @@ fn steady_role(task: Task<'_>, plans: &[RouterPlan], router: RouterId, most: usi
             let steady = |sender: RouterId| {
                 matches!(plans[sender.index()].role, Role::Stays { .. })
                     || need.twin.is_some_and(|(egress, _)| egress == sender)
-|| underlay.owners(need.next_hop).any(|(owner, _)| owner == sender)
+                    || underlay.owners(need.next_hop).any(|(owner, _)| owner == sender)
             };
             still && supplier.bearing.hard.is_empty() && supplier.sender.is_none_or(steady)
         })

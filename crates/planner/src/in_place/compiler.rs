@@ -125,12 +125,23 @@ impl Writer<'_> {
     }
 
     /// Gives a weight to each need's route from its chosen supplier, and returns those routes.
-    fn prefer(&mut self, router: RouterId, needs: &[Need], chosen: &[usize], weight: u16, span: std::ops::Range<Time>) -> Vec<RouteTest> {
+    fn prefer(
+        &mut self,
+        router: RouterId,
+        needs: &[Need],
+        chosen: &[usize],
+        weight: u16,
+        span: std::ops::Range<Time>,
+    ) -> Vec<RouteTest> {
         let prefer = |(need, &at): (&Need, &usize)| {
             let from = need.suppliers[at].address;
             let rules = need.next_hops().map(|next_hop| ImportRule::Prefer { set: self.set.clone(), next_hop, weight });
             self.scripts[router.index()].settings.extend(rules.map(|rule| (span.clone(), Setting::Import(from, rule))));
-            RouteTest { from: Some(from), next_hop: need.twin.is_none().then_some(need.next_hop), ..RouteTest::default() }
+            RouteTest {
+                from: Some(from),
+                next_hop: need.twin.is_none().then_some(need.next_hop),
+                ..RouteTest::default()
+            }
         };
         needs.iter().zip(chosen).map(prefer).collect()
     }
@@ -183,7 +194,11 @@ impl Writer<'_> {
                 .push((SET_UP..self.late, Setting::SessionExport(session.local, self.set.clone(), session.next_hop)));
             let rule = ImportRule::Prefer { set: self.set.clone(), next_hop: need.next_hop, weight: TEMPORARY[side] };
             self.scripts[router.index()].settings.push((span.clone(), Setting::SessionImport(session.remote, rule)));
-            routes.push(RouteTest { from: Some(session.remote), next_hop: Some(need.next_hop), ..RouteTest::default() });
+            routes.push(RouteTest {
+                from: Some(session.remote),
+                next_hop: Some(need.next_hop),
+                ..RouteTest::default()
+            });
         }
         let purpose =
             ["keep the old route over a temporary session", "move to the new route over a temporary session"][side];
@@ -244,7 +259,9 @@ impl Writer<'_> {
         let after = &self.task.change.after;
         let chosen = |side: usize, offers: &[usize]| {
             let needs = plan.sides[side].needs.iter().zip(offers);
-            needs.flat_map(|(need, &at)| need.next_hops().map(move |next_hop| (need.suppliers[at].address, next_hop))).collect::<Vec<_>>()
+            needs
+                .flat_map(|(need, &at)| need.next_hops().map(move |next_hop| (need.suppliers[at].address, next_hop)))
+                .collect::<Vec<_>>()
         };
         let (old, new) = (chosen(OLD, &timing.old_offers), chosen(NEW, &timing.new_offers));
         let table = state(after, self.class).table(&after.fabric, router);

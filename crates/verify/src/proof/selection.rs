@@ -9,7 +9,7 @@ use super::flow::Flow;
 use crate::timeline::Lattice;
 
 /// The most combinations of routes that are tried at one router.
-const MOST_COMBINATIONS: usize = 1 << 14;
+const MOST_COMBINATIONS: usize = 1 << 12;
 
 /// What other prefixes can see of a selection.
 #[derive(Clone, Debug, PartialEq)]
