@@ -377,6 +377,14 @@ impl Fabric {
         self.wiring.keys[link.session()].neighbor(link.end())
     }
 
+    /// Whether a router has an eBGP neighbour or a client. Without either it sends only routes of its own.
+    pub fn relays(&self, router: RouterId, family: Family) -> bool {
+        let mut ends = self.inbound(router).iter().filter_map(|&link| self.end(link));
+        ends.any(|end| {
+            end.is_external() || end.neighbor.families[family].as_ref().is_some_and(|peering| peering.client)
+        })
+    }
+
     /// The sender of a link, as an operator would name it.
     pub fn sender_name(&self, link: Link) -> String {
         match (self.sender(link), self.neighbor(link)) {

@@ -98,8 +98,13 @@ impl Plan {
     pub fn save(&mut self, file: impl AsRef<Path>) -> Result<(), Error> {
         let file = file.as_ref();
         self.replace(&file.canonicalize().unwrap_or_else(|_| file.to_owned())).map_err(|error| {
+            let cause = if error.kind() == io::ErrorKind::NotFound {
+                "there is no such folder".to_owned()
+            } else {
+                error.kind().to_string()
+            };
             let help = "give a file in a folder that exists, has room and may be written to";
-            Error::new("write", format!("cannot write the plan: {}", error.kind()), help)
+            Error::new("write", format!("cannot write the plan: {cause}"), help)
                 .at(Place::new(file.display().to_string(), 0))
         })
     }

@@ -69,8 +69,9 @@ impl Judge<'_> {
         let started = Instant::now();
         // Trying every order is worth more for one stage, where it can end in time, than for each of many trials.
         let states = if partial || draft.stages.len() > 1 { 500 } else { 20_000 };
-        let effort =
-            Effort { samples: 16, states, explain: false, partial, expired: &|| self.is_late(), ..Effort::default() };
+        // A schedule that the time limit cut short is still verified in full.
+        let expired = || (partial || draft.method == Method::Ordered) && self.is_late();
+        let effort = Effort { samples: 16, states, explain: false, partial, expired: &expired, ..Effort::default() };
         let report = hitless_verify::verify(self.task, &draft.classes, &draft.stages, effort)?;
         self.spent += started.elapsed();
         let holds = !report.findings.iter().any(objects);

@@ -34,6 +34,9 @@ pub use rules::{Demands, ExitTest};
 use crate::search::{Outcome, Search};
 use crate::timeline::Timeline;
 
+/// How many classes get the most care when there are many.
+const FEW_CLASSES: usize = 4;
+
 /// A change and the rules for making it.
 #[derive(Clone, Copy)]
 pub struct Task<'a> {
@@ -131,21 +134,29 @@ pub fn verify(task: Task<'_>, classes: &[Vec<IpNet>], stages: &[Stage], effort: 
     let refined = (finer != *task.change.classes()).then(|| task.change.refined(finer));
     let task = Task { change: refined.as_ref().unwrap_or(task.change), ..task };
 
-    let proof = proof::prove(task, &timeline);
+    if !effort.explain
+        && stages.len() == 1
+        && let Some(report) = first_look(task, &timeline, effort)
+    {
+        return Ok(report);
+    }
+    let proof = proof::prove(task, &timeline, effort.expired);
     let mut report = Report { findings: timeline.findings(task), ..Report::default() };
     let complete = report.findings.iter().all(|finding| finding.kind != Kind::Unproved) && proof.gaps.is_empty();
     let open: Vec<ClassId> = (0..proof.doubts.len())
         .filter(|&class| proof.doubts[class].is_some() || (effort.doubt_proofs && proof.active[class]))
         .collect();
-    let search = |&class: &ClassId| Search::new(task, &timeline, class).decide(effort);
+    let search = |(at, &class): (usize, &ClassId)| {
+        Search::new(task, &timeline, class).decide(Effort { explain: effort.explain && at < FEW_CLASSES, ..effort })
+    };
     let outcomes: Vec<(Outcome, usize)> = if effort.explain {
-        open.par_iter().map(search).collect()
+        open.par_iter().enumerate().map(search).collect()
     } else {
         // One failure is all that the planner needs to hear.
         let mut failed = false;
         let until_failure =
             |class| (!failed).then(|| search(class)).inspect(|(outcome, _)| failed = *outcome != Outcome::Exhausted);
-        open.iter().map_while(until_failure).collect()
+        open.iter().enumerate().map_while(until_failure).collect()
     };
 
     report.evidence.proved = proof.doubts.iter().filter(|doubt| doubt.is_none() && complete).count();
@@ -180,4 +191,22 @@ pub fn verify(task: Task<'_>, classes: &[Vec<IpNet>], stages: &[Stage], effort: 
         .flat_map(|class| task.change.classes().list[class].prefixes.iter());
     report.findings.extend(coverage::findings(task, &timeline, &touched.copied().collect::<BTreeSet<_>>()));
     Ok(report)
+}
+
+/// A counterexample from a few orders of a few classes that move. Most unsafe pushes fall to that, and far sooner than
+/// the proof would give up.
+fn first_look(task: Task<'_>, timeline: &Timeline<'_>, effort: Effort<'_>) -> Option<Report> {
+    let (before, after) = (&task.change.before, &task.change.after);
+    let moves = |&class: &ClassId| {
+        before.fabric.network.ids().any(|router| before.forward(class, 0, router) != after.forward(class, 0, router))
+    };
+    let effort = Effort { samples: effort.samples.min(3), states: 0, ..effort };
+    (0..before.solved.len()).filter(moves).take(FEW_CLASSES).find_map(|class| {
+        match Search::new(task, timeline, class).decide(effort) {
+            (Outcome::Refuted(findings), orders) => {
+                Some(Report { findings, evidence: Evidence { refuted: 1, orders, ..Evidence::default() } })
+            }
+            _ => None,
+        }
+    })
 }

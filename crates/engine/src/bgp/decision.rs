@@ -303,6 +303,32 @@ impl<'a> Decider<'a> {
         }
     }
 
+    /// The usable ones of these routes, best first, if the choice among any of them is always just the first.
+    pub fn ranking(&self, held: &[RouteId]) -> Option<SmallVec<[RouteId; 8]>> {
+        let mut usable: Usables<'_> = held.iter().filter_map(|&id| self.usable(id)).collect();
+        let all = |test: &dyn Fn(&Route, &Route) -> bool| usable.iter().all(|one| test(one.route, usable[0].route));
+        let displaced = |own: &Usable<'_>| {
+            own.route.sender().is_none() && usable.iter().any(|one| self.displaces(one.route, own.route))
+        };
+        if !(all(&|one, other| one.med == other.med) || all(&|one, other| self.compares_med(one, other)))
+            || usable.iter().any(displaced)
+        {
+            return None;
+        }
+        usable.sort_by(|&one, &other| self.compare(one, other).0);
+        let ties = usable.chunk_by(|&one, &other| self.compare(one, other).1 > DecidedBy::IgpCost);
+        let mut pairs = ties.flat_map(|tie| {
+            (1..tie.len()).flat_map(move |at| tie[..at].iter().map(move |&earlier| (earlier, tie[at])))
+        });
+        let apart = |one: Usable<'_>, other: Usable<'_>| {
+            one.route.sender().map(|from| from.address) != other.route.sender().map(|from| from.address)
+        };
+        let entangled = pairs.any(|(one, other)| {
+            apart(one, other) && (self.compare(one, other).1 == DecidedBy::Age || self.shares_load(one, other))
+        });
+        (!entangled).then(|| usable.iter().map(|one| one.id).collect())
+    }
+
     /// Whether a choice among these routes may depend on which came first.
     pub fn may_remember(&self, held: &[RouteId]) -> bool {
         let routes = held.iter().map(|&id| &self.routes[id]);

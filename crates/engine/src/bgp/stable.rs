@@ -75,14 +75,9 @@ pub(crate) fn solve(fabric: &Fabric, mut routes: Routes, inside: impl Fn(RouterI
         network.ids().map(|id| routes.originate(id, &network[id], &fabric.underlay, inside(id))).collect();
     let cold =
         State { choices: vec![Choice::default(); own.len()], own, held: vec![None; fabric.sessions().len() * 2] };
-    // A router that only listens to iBGP sends nothing, so it cannot bear on which states there are.
-    let speaks = |link: &Link| {
-        fabric.end(*link).is_some_and(|end| {
-            end.is_external() || end.neighbor.families[routes.family()].as_ref().is_some_and(|peering| peering.client)
-        })
-    };
+    // A router that sends nothing cannot bear on which states there are.
     let (core, leaves): (Vec<_>, Vec<_>) =
-        network.ids().partition(|&id| cold.own[id.index()].is_some() || fabric.inbound(id).iter().any(speaks));
+        network.ids().partition(|&id| cold.own[id.index()].is_some() || fabric.relays(id, routes.family()));
     let order = [core.as_slice(), &leaves].concat();
 
     let first = settle(fabric, &mut routes, cold.clone(), &order);

@@ -13,6 +13,8 @@ use crate::Simulated;
 
 /// How many findings of one kind are shown without `--verbose`.
 const FEW: usize = 3;
+/// How many events are shown at each end of a long counterexample without `--verbose`.
+const EVENTS: usize = 15;
 
 pub struct Printer<'a> {
     pub out: &'a mut dyn Write,
@@ -59,7 +61,14 @@ impl Printer<'_> {
             }
             self.line(&format!("{} [{}, {}]: {}", finding.severity, finding.kind, finding.when, finding.message))?;
             finding.place.iter().try_for_each(|place| self.line(&format!("  at {place}")))?;
-            (1..).zip(&finding.events).try_for_each(|(number, event)| self.line(&format!("  {number:>2}. {event}")))?;
+            let skipped = if self.verbose { 0..0 } else { EVENTS..finding.events.len().saturating_sub(EVENTS) };
+            for (at, event) in finding.events.iter().enumerate() {
+                if !skipped.contains(&at) {
+                    self.line(&format!("  {:>2}. {event}", at + 1))?;
+                } else if at == skipped.start {
+                    self.line(&format!("      ... {}; see --verbose", counted(skipped.len(), "more event")))?;
+                }
+            }
             finding.help.iter().try_for_each(|help| self.line(&format!("  help: {help}")))?;
         }
         if hidden > 0 {

@@ -332,3 +332,42 @@ fn a_tie_by_age_is_held_the_way_that_the_change_ends() {
     assert_eq!(case.change.before.solved[0].states.len(), 2);
     assert_eq!(case.plan(IN_PLACE).rounds(), 0);
 }
+
+#[test]
+fn static_routes_are_turned_round_in_order() {
+    let mut plain = Design::line(3);
+    plain.upstreams.iter_mut().for_each(|upstream| upstream.routes.clear());
+    let routed = |gateways: [&str; 3]| {
+        plain
+            .with(|design| design.top.extend((0..).zip(gateways.map(|gateway| format!("ip route {PREFIX} {gateway}")))))
+    };
+    let case = Case::new(
+        &routed(["192.0.2.2", "10.1.0.1", "10.1.1.1"]),
+        &routed(["10.1.0.2", "10.1.1.2", "192.0.2.6"]),
+        Keep::Reach,
+    );
+    assert_eq!(violations(&case.check().findings), [Kind::Loop]);
+    let draft = case.plan(AUTO);
+    assert_eq!((draft.method, rounds(&draft)), (Method::Ordered, vec![3, 2, 1]));
+}
+
+#[test]
+fn a_route_from_another_of_our_ases_moves_in_order() {
+    // Three ASes of one router each, in a row between two upstreams. The first upstream is shut down.
+    let routers = |first: &str| {
+        let router = |at: usize| {
+            let (left, right) = (format!("10.1.{at}.1"), format!("10.1.{}.2", at + 1));
+            let text = format!(
+                "interface left\n ip address 10.1.{at}.2/30\ninterface right\n ip address 10.1.{}.1/30\nrouter bgp 6500{at}\n \
+                 no bgp ebgp-requires-policy\n neighbor {left} remote-as external\n neighbor {right} remote-as external\n neighbor {left} weight 10\n",
+                at + 1
+            );
+            (format!("r{at}"), text + if at == 0 { first } else { "" })
+        };
+        (0..3).map(router).collect::<Vec<_>>()
+    };
+    let routes = ["10.1.0.1", "10.1.3.2"]
+        .map(|from| format!("[[route]]\nneighbor = \"{from}\"\nprefixes = [\"{PREFIX}\"]\nas_path = [64501]\n"));
+    let case = Case::of_texts(&routers(""), &routers(" neighbor 10.1.0.1 shutdown\n"), &routes.concat(), Keep::Exit);
+    assert_eq!(rounds(&case.plan(AUTO)), [3, 2, 1]);
+}

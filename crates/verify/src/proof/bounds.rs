@@ -21,7 +21,31 @@ const MOST_ROUTES: usize = 96;
 /// Why the bounds prove nothing.
 pub(super) type Doubt = String;
 
+/// The routers that have news. Those that may pass it on come first, so that the others are seldom looked at twice.
+struct Agenda {
+    queues: [VecDeque<RouterId>; 2],
+    waiting: Vec<bool>,
+}
+
+impl Agenda {
+    fn new(routers: usize) -> Self {
+        Self { queues: Default::default(), waiting: vec![false; routers] }
+    }
+
+    fn add(&mut self, router: RouterId, urgent: bool) {
+        if !std::mem::replace(&mut self.waiting[router.index()], true) {
+            self.queues[usize::from(!urgent)].push_back(router);
+        }
+    }
+
+    fn next(&mut self) -> Option<RouterId> {
+        self.queues.iter_mut().find_map(VecDeque::pop_front).inspect(|router| self.waiting[router.index()] = false)
+    }
+}
+
 pub(super) struct Bounds {
+    /// By router: whether it is likely to pass news on.
+    relays: Vec<bool>,
     /// The network between two stages.
     pub fabric: Fabric,
     pub routes: Routes,
@@ -62,6 +86,7 @@ impl Bounds {
         let own = state.own.iter().copied().map(Flow::steady).collect();
         let next_hops = note_next_hops.then(FxHashSet::default);
         let mut bounds = Self {
+            relays: fabric.network.ids().map(|router| fabric.relays(router, routes.family())).collect(),
             fabric: fabric.clone(),
             routes,
             channels,
@@ -109,7 +134,7 @@ impl Bounds {
     /// Works out a router's selection again. True if its best route can now do anything else than before.
     fn revise(&mut self, router: RouterId, period: Option<&Period<'_>>) -> Result<bool, Doubt> {
         let name = &self.fabric.network[router].name;
-        let selected = self.inputs(router, period).explore().map(|exploration| exploration.selected);
+        let selected = self.inputs(router, period).selections();
         let selected = selected.filter(|selected| (1..=MOST_ROUTES).contains(&selected.values.len()));
         let selected = selected.ok_or_else(|| format!("{name} may have too many routes in play at once"))?;
         if selected.values.iter().any(|selected| selected.choice.erratic) {
@@ -118,7 +143,7 @@ impl Bounds {
         let old = std::mem::replace(&mut self.selected[router.index()], selected);
         self.revised.push(router);
         self.active |= old != self.selected[router.index()];
-        Ok(old.map(|selected| selected.choice.best()) != self.best(router))
+        Ok(!old.map(|selected| selected.choice.best()).is_like(&self.best(router)))
     }
 
     pub fn best(&self, router: RouterId) -> Flow<Held> {
@@ -205,14 +230,9 @@ impl Bounds {
         period: &Period<'_>,
         inside: &dyn Fn(RouterId) -> Flow<Option<Origin>>,
         aggregate: bool,
+        expired: &dyn Fn() -> bool,
     ) -> Result<(), Doubt> {
-        let mut queue = VecDeque::new();
-        let mut queued = vec![false; self.selected.len()];
-        let mut wake = |queue: &mut VecDeque<RouterId>, router: RouterId, on: bool| {
-            if !std::mem::replace(&mut queued[router.index()], on) && on {
-                queue.push_back(router);
-            }
-        };
+        let mut agenda = Agenda::new(self.selected.len());
         let everyone = aggregate || period.lattice.nodes.len() > 1;
         let routers: Vec<RouterId> = if everyone {
             self.fabric.network.ids().collect()
@@ -221,18 +241,20 @@ impl Bounds {
         };
         for router in routers {
             if self.extend_own(router, period, &inside(router)) {
-                wake(&mut queue, router, true);
+                agenda.add(router, true);
             }
         }
         for link in period.sessions.iter().flat_map(|change| [0, 1].map(|end| Link::new(change.session, end))) {
             if let Some(receiver) = self.fabric.receiver(link)
                 && self.extend(link, &self.sent_by(link), period, None)?
             {
-                wake(&mut queue, receiver, true);
+                agenda.add(receiver, self.relays[receiver.index()]);
             }
         }
-        while let Some(router) = queue.pop_front() {
-            wake(&mut queue, router, false);
+        while let Some(router) = agenda.next() {
+            if expired() {
+                return Err("time ran out".to_owned());
+            }
             self.note_next_hops(router);
             if !self.revise(router, Some(period))? {
                 continue;
@@ -243,7 +265,7 @@ impl Bounds {
                 if let Some(receiver) = self.fabric.receiver(link)
                     && self.extend(link, &best, period, None)?
                 {
-                    wake(&mut queue, receiver, true);
+                    agenda.add(receiver, self.relays[receiver.index()]);
                 }
             }
         }

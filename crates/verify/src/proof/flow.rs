@@ -9,6 +9,7 @@ use smallvec::{SmallVec, smallvec};
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Flow<T> {
     pub values: SmallVec<[T; 2]>,
+    /// Positions in `values`, sorted.
     pub moves: SmallVec<[(u32, u32); 2]>,
 }
 
@@ -39,8 +40,10 @@ impl<T: Clone + PartialEq> Flow<T> {
     }
 
     pub fn join(&mut self, from: u32, to: u32) {
-        if from != to && !self.moves.contains(&(from, to)) {
-            self.moves.push((from, to));
+        if from != to
+            && let Err(at) = self.moves.binary_search(&(from, to))
+        {
+            self.moves.insert(at, (from, to));
         }
     }
 
@@ -72,6 +75,13 @@ impl<T: Clone + PartialEq> Flow<T> {
         let places: SmallVec<[u32; 8]> = self.values.iter().map(|value| flow.add(&convert(value))).collect();
         self.moves.iter().for_each(|&(from, to)| flow.join(places[from as usize], places[to as usize]));
         flow
+    }
+
+    /// Whether both have the same values and moves, in whatever order.
+    pub fn is_like(&self, other: &Self) -> bool {
+        let mut both = self.clone();
+        both.merge(other);
+        both.size() == self.size() && both.size() == other.size()
     }
 
     pub fn merge(&mut self, other: &Self) {

@@ -50,12 +50,12 @@ fn decides_alike(one: &Router, other: &Router) -> bool {
     }
 }
 
-pub(crate) fn prove(task: Task<'_>, timeline: &Timeline<'_>) -> Proof {
+pub(crate) fn prove(task: Task<'_>, timeline: &Timeline<'_>, expired: &(dyn Fn() -> bool + Sync)) -> Proof {
     let (classes, before) = (task.change.classes(), &task.change.before);
     let has_carriers = classes.list.iter().any(|class| class.carrier);
     let follow = |class: ClassId, inner: &[&[Trace]]| -> Traces {
         (0..before.solved[class].states.len())
-            .map(|state| trace::trace(task, timeline, class, state, inner, has_carriers))
+            .map(|state| trace::trace(task, timeline, class, state, inner, has_carriers, expired))
             .collect()
     };
     let plain = |class: ClassId| if classes.list[class].aggregate { Ok(Vec::new()) } else { follow(class, &[]) };

@@ -163,6 +163,55 @@ impl Inputs<'_> {
         next
     }
 
+    /// Every selection that the inputs allow, and every change between two. None if there are too many.
+    pub fn selections(&self) -> Option<Flow<Selected>> {
+        let varying = self.sources.iter().filter(|source| !source.held.is_steady()).count();
+        let quick = (varying > 1 && self.versions.len() == 1 && self.underlays.len() == 1).then(|| self.by_rank());
+        if let Some(Some(quick)) = quick.as_ref().filter(|_| {
+            cfg!(debug_assertions) && self.sizes().try_fold(1, usize::checked_mul).is_some_and(|count| count <= 64)
+        }) {
+            assert!(
+                self.explore().is_some_and(|slow| slow.selected.is_like(quick)),
+                "ranking and trying every combination agree"
+            );
+        }
+        quick.flatten().or_else(|| self.explore().map(|exploration| exploration.selected))
+    }
+
+    /// The same as [`Inputs::explore`] finds, without trying combinations, if the routes are in one strict order.
+    fn by_rank(&self) -> Option<Flow<Selected>> {
+        let decider = self.deciders().next()?;
+        let all: SmallVec<[RouteId; 16]> =
+            self.sources.iter().flat_map(|source| source.held.values.iter().flatten().copied()).collect();
+        let order = decider.ranking(&all)?;
+        // No route ranks last. The router has at least what the source with the best worst case gives it.
+        let rank = |held: &Held| order.iter().position(|id| Some(*id) == *held).unwrap_or(order.len()) as u32;
+        let ranks: Vec<SmallVec<[u32; 8]>> =
+            self.sources.iter().map(|source| source.held.values.iter().map(rank).collect()).collect();
+        let bests = |without: Option<usize>| {
+            let others = || ranks.iter().enumerate().filter(move |(at, _)| Some(*at) != without).map(|(_, own)| own);
+            let floor = others().filter_map(|own| own.iter().copied().max()).min().unwrap_or(order.len() as u32);
+            let mut bests: SmallVec<[u32; 16]> =
+                others().flatten().copied().filter(|rank| *rank < floor).chain([floor]).collect();
+            bests.sort_unstable();
+            bests.dedup();
+            bests
+        };
+        let mut flow = Flow { values: bests(None).into_iter().collect(), moves: SmallVec::new() };
+        for (at, source) in self.sources.iter().enumerate().filter(|(_, source)| !source.held.is_steady()) {
+            let rest = bests(Some(at));
+            for &(from, to) in &source.held.moves {
+                let (from, to) = (ranks[at][from as usize], ranks[at][to as usize]);
+                rest.iter().for_each(|&other| flow.add_move(&from.min(other), &to.min(other)));
+            }
+        }
+        let choice =
+            |rank: u32| Choice { paths: order.get(rank as usize).copied().into_iter().collect(), erratic: false };
+        let values =
+            flow.values.iter().map(|&rank| Selected::new(&decider, self.routes, self.router, choice(rank), None));
+        Some(Flow { values: values.collect(), moves: flow.moves })
+    }
+
     /// Runs the decision process on every combination and along every change. None if there are too many.
     pub fn explore(&self) -> Option<Exploration> {
         let count = self.sizes().try_fold(1, usize::checked_mul).filter(|count| *count <= MOST_COMBINATIONS)?;

@@ -112,6 +112,7 @@ pub(super) fn trace(
     state: usize,
     inner: &[&[Trace]],
     note_next_hops: bool,
+    expired: &dyn Fn() -> bool,
 ) -> Result<Trace, Doubt> {
     let solved = &task.change.before.solved[class];
     let mut bounds = Bounds::new(&timeline.start, solved, &solved.states[state], note_next_hops);
@@ -142,6 +143,7 @@ pub(super) fn trace(
             period,
             &|router| worst(inner(router), |trace| trace.origins(at, router)),
             aggregators.contains(&true),
+            expired,
         )?;
         marks.during = recorder.mark(&mut bounds);
         may_leak(task, timeline, period, &mut bounds)?;

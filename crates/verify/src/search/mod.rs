@@ -150,6 +150,7 @@ impl<'a> Search<'a> {
             (orders, events) = (orders + 1, events.saturating_sub(moments.len()));
             for (length, trouble) in troubles {
                 last = last.min(if effort.explain { orders + SECOND_LOOKS } else { 0 });
+                events = events.min(SECOND_LOOKS * EVENTS_PER_SAMPLE / 4);
                 if !found.iter().any(|(.., known)| known.key() == trouble.key()) {
                     found.push((world, moments[..length].to_vec(), trouble));
                 }
@@ -201,10 +202,9 @@ impl Rig<'_> {
                     troubles.push((moments.len(), trouble));
                 }
             }
-            if run.pending.is_empty()
-                || (!to_the_end && !troubles.is_empty())
-                || moments.len() > PATIENCE * (links * run.lanes.len() + commands)
-            {
+            let enough =
+                troubles.first().is_some_and(|(first, _)| !to_the_end || moments.len() > first + EVENTS_PER_SAMPLE);
+            if run.pending.is_empty() || enough || moments.len() > PATIENCE * (links * run.lanes.len() + commands) {
                 return (moments, troubles);
             }
             let delay = |by_link: bool, event: &Event| match *event {
