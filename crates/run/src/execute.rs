@@ -1,5 +1,6 @@
 //! Takes routers through the stages of a plan.
 
+use std::fmt;
 use std::time::{Duration, Instant};
 
 use hitless_config::Secrets;
@@ -10,20 +11,23 @@ use ipnet::IpNet;
 use crate::sight::first_unmet;
 use crate::{Fleet, Routers};
 
-/// How long to bear with routers. None of these times ever lets a run go on; they only end it.
+/// How long to bear with routers. No time that passes ever stands in for a guard.
 #[derive(Clone, Copy, Debug)]
 pub struct Options {
     /// How long a router may take to answer one line.
     pub patience: Duration,
     /// How long a guard may take to come true.
     pub give_up: Duration,
+    /// How long a router's table may lag behind its configuration before the cause is looked for outside.
+    pub settle: Duration,
     /// The pause between two looks at a guard.
     pub poll: Duration,
 }
 
 impl Default for Options {
     fn default() -> Self {
-        Self { patience: Duration::from_secs(60), give_up: Duration::from_secs(300), poll: Duration::from_millis(100) }
+        let [patience, give_up, settle] = [60, 300, 15].map(Duration::from_secs);
+        Self { patience, give_up, settle, poll: Duration::from_millis(100) }
     }
 }
 
@@ -59,13 +63,27 @@ pub enum Progress<'a> {
         /// The stage's number, from 1.
         number: usize,
     },
+    /// Something else that the operator should hear at once.
+    Note(&'a str),
+}
+
+impl fmt::Display for Progress<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Stage { number, of, stage } => write!(f, "stage {number} of {of}: {}", stage.title),
+            Self::Entered { router, purpose } => write!(f, "  {router}: {purpose}"),
+            Self::Waiting { router, until } => write!(f, "  waiting until {router} {until}"),
+            Self::Done { number } => write!(f, "  stage {number} is in effect"),
+            Self::Note(note) => f.write_str(note),
+        }
+    }
 }
 
 /// Hears of progress, from any thread.
 pub type Observer<'a> = &'a (dyn Fn(Progress<'_>) + Sync);
 
 /// How often a wait is reported.
-const REMINDER: Duration = Duration::from_secs(2);
+pub(crate) const REMINDER: Duration = Duration::from_secs(3);
 
 /// Guards that have yet to be seen, by router.
 pub(crate) struct Wait<'a> {

@@ -14,7 +14,7 @@ use crate::{Console, Fault, Routers};
 /// The most routers that are spoken to at one time.
 const WIDTH: usize = 64;
 /// The most connections that are opened at one time. By default sshd, as on a jump host, drops some beyond ten.
-const OPENING: usize = 8;
+pub(crate) const OPENING: usize = 8;
 
 /// One connected router.
 pub struct Router {
@@ -44,7 +44,7 @@ fn failure(router: &str, line: &str, fault: Fault) -> Error {
 }
 
 /// Does some work for each item, up to `width` at once. All of it is done, and the first error is returned.
-fn side_by_side<I: Sync, T: Send>(
+pub(crate) fn side_by_side<I: Sync, T: Send>(
     items: &[I],
     width: usize,
     work: impl Fn(&I) -> Result<T, Error> + Sync,

@@ -1,16 +1,35 @@
 //! Reads and changes live routers for Hitless.
 //!
-//! A lab and real routers are both [`Routers`], each reached through a [`Console`] such as [`Vtysh`]. A [`Fleet`] keeps
-//! a connection to each, and [`execute`] takes it through the stages of a plan.
+//! A lab and real routers are both [`Routers`], each reached through a [`Console`] such as [`Vtysh`]; [`Ssh`] reaches
+//! those of an [`Inventory`]. A [`Fleet`] keeps a connection to each, and [`execute`] takes it through the stages of a
+//! plan.
+//!
+//! A [`Job`] takes the same steps with all that a maintenance window needs around them: it proves the plan, compares
+//! the routers with what the proof assumed, keeps a journal, resumes, rolls back, and reacts to the world outside.
+//! [`collect`] reads a network into the files that plans are made from.
+//!
+//! Whatever this crate plans itself goes to the verifier before it is called safe.
 
+mod apply;
+mod collect;
 mod console;
 mod execute;
+mod expect;
 mod fleet;
+mod inventory;
+mod outside;
 mod show;
 mod sight;
+mod ssh;
 mod vtysh;
 
+pub use apply::{
+    Action, Incident, Job, Operator, Outcome, Proposal, Reaction, RouterState, RouterStatus, RunState, Status,
+};
+pub use collect::{Collection, collect};
 pub use console::{Console, Fault, Routers};
 pub use execute::{Observer, Options, Progress, execute};
 pub use fleet::{Fleet, Router};
+pub use inventory::{Inventory, Target};
+pub use ssh::{Access, Ssh};
 pub use vtysh::Vtysh;

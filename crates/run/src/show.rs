@@ -132,6 +132,20 @@ impl Entry {
 pub(crate) struct Received {
     #[serde(alias = "nextHopGlobal")]
     pub next_hop: Option<IpAddr>,
+    pub metric: Option<u32>,
+    pub loc_prf: Option<u32>,
+    path: String,
+    bgp_origin_code: String,
+}
+
+impl Received {
+    pub fn as_path(&self) -> Vec<Asn> {
+        as_path(&self.path)
+    }
+
+    pub fn origin(&self) -> Origin {
+        origin(&self.bgp_origin_code)
+    }
 }
 
 #[derive(Default, Deserialize)]

@@ -61,10 +61,7 @@ pub(crate) fn first_unmet<'a>(
     guards: &'a [Guard],
     classes: &[Vec<IpNet>],
 ) -> Result<Option<&'a Guard>, Error> {
-    let in_bgp = guards.iter().filter_map(|guard| prefixes(guard, classes)).flatten().collect::<BTreeSet<_>>().len();
-    let below = guards.iter().filter(|guard| matches!(guard, Guard::Route { .. })).count();
-    let (bgp, main) = (Table::new(in_bgp), Table::new(in_bgp + below));
-    let mut sight = Sight { router, bgp, main, established: None, received: BTreeMap::new(), default_local_pref: None };
+    let mut sight = Sight::new(router, guards, classes);
     for guard in guards {
         if !sight.shows(guard, classes)? {
             return Ok(Some(guard));
@@ -73,7 +70,21 @@ pub(crate) fn first_unmet<'a>(
     Ok(None)
 }
 
-impl Sight<'_> {
+/// For each of these guards, whether a router shows it now.
+pub(crate) fn shown(router: &mut Router, guards: &[Guard], classes: &[Vec<IpNet>]) -> Result<Vec<bool>, Error> {
+    let mut sight = Sight::new(router, guards, classes);
+    guards.iter().map(|guard| sight.shows(guard, classes)).collect()
+}
+
+impl<'a> Sight<'a> {
+    fn new(router: &'a mut Router, guards: &[Guard], classes: &[Vec<IpNet>]) -> Self {
+        let in_bgp = guards.iter().filter_map(|guard| prefixes(guard, classes)).flatten();
+        let in_bgp = in_bgp.collect::<BTreeSet<_>>().len();
+        let below = guards.iter().filter(|guard| matches!(guard, Guard::Route { .. })).count();
+        let (bgp, main) = (Table::new(in_bgp), Table::new(in_bgp + below));
+        Self { router, bgp, main, established: None, received: BTreeMap::new(), default_local_pref: None }
+    }
+
     fn shows(&mut self, guard: &Guard, classes: &[Vec<IpNet>]) -> Result<bool, Error> {
         match guard {
             Guard::Established(neighbor) => self.is_established(*neighbor),

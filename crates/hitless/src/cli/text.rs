@@ -42,11 +42,11 @@ fn route(route: &InstalledRoute) -> String {
 }
 
 impl Printer<'_> {
-    fn line(&mut self, text: &str) -> Result<()> {
+    pub fn line(&mut self, text: &str) -> Result<()> {
         writeln!(self.out, "{}", printable(text))
     }
 
-    fn findings(&mut self, findings: &[Finding]) -> Result<()> {
+    pub fn findings(&mut self, findings: &[Finding]) -> Result<()> {
         let mut counts = BTreeMap::<_, usize>::new();
         let mut hidden = 0;
         for (at, finding) in findings.iter().enumerate() {

@@ -1,0 +1,338 @@
+//! Takes the stages of a course, with a look at the network before each and a record before each command.
+
+use std::collections::BTreeMap;
+use std::time::Instant;
+
+use hitless_config::Snapshot;
+use hitless_model::{Error, Finding, Kind, Severity, Verdict, some_of};
+use hitless_plan::{Phase, Stage};
+
+use super::course::{Aim, difference, remaining};
+use super::crossing::{Crossing, describe};
+use super::journal::{Journal, Record};
+use super::ledger::Ledger;
+use super::react::{self, Choice};
+use super::{Action, Incident, Job, Operator, Outcome, Proposal, Reaction, RunState};
+use crate::execute::{Wait, enter};
+use crate::expect::Depth;
+use crate::outside::{Event, Watch};
+use crate::{Fleet, Progress};
+
+/// Why a stage is not taken to its end.
+enum Break {
+    /// The run has another course now.
+    Diverted,
+    /// The run stops by choice, for this reason.
+    Stopped(String),
+    Failed(Error),
+}
+
+impl From<Error> for Break {
+    fn from(error: Error) -> Self {
+        Self::Failed(error)
+    }
+}
+
+pub(super) struct Driver<'a> {
+    job: Job<'a>,
+    fleet: &'a Fleet,
+    operator: &'a dyn Operator,
+    ledger: Ledger<'a>,
+    journal: Option<Journal>,
+    /// Until the operator approves, the records that will be written then.
+    held_back: Option<Vec<Record>>,
+    watch: Watch<'a>,
+    incidents: Vec<Incident>,
+    findings: Vec<Finding>,
+}
+
+fn edited(routers: &[(String, String)], expected: &str, help: &str) -> Result<(), Error> {
+    let Some(((router, lines), others)) = routers.split_first() else { return Ok(()) };
+    let others = some_of(others.iter().map(|(router, _)| router));
+    let others = if others.is_empty() { others } else { format!("; nor do {others}") };
+    Err(Error::new("edited", format!("{router} does not run {expected}: it would take {lines}{others}"), help))
+}
+
+const EXPECTED: &str = "what the steps so far should have left";
+const TAKE_BACK: &str = "find out who changed it; those lines take that back, and so does a rollback";
+
+impl<'a> Driver<'a> {
+    pub fn new(
+        job: Job<'a>,
+        fleet: &'a Fleet,
+        ledger: Ledger<'a>,
+        journal: Option<Journal>,
+        operator: &'a dyn Operator,
+    ) -> Self {
+        let change = job.task.change;
+        let watch = Watch::new(fleet, job.options, &change.before.fabric.network, &change.after.fabric.network);
+        let (held_back, incidents, findings) = (Some(Vec::new()), Vec::new(), Vec::new());
+        Self { job, fleet, operator, ledger, journal, held_back, watch, incidents, findings }
+    }
+
+    pub fn run(mut self, action: Action, findings: Vec<Finding>) -> Result<Outcome, Error> {
+        let was = self.ledger.state();
+        self.findings = findings;
+        let ending = match self.prepare(action) {
+            Ok(()) | Err(Break::Diverted) => self.propose().and_then(|()| self.follow()),
+            Err(other) => Err(other),
+        };
+        let approved = self.held_back.is_none();
+        let state = if approved { self.ledger.state() } else { was };
+        let (stopped, arrives) = match ending {
+            Ok(()) | Err(Break::Diverted) => (None, true),
+            Err(Break::Stopped(reason)) => {
+                self.record(Record::Stopped { reason: reason.clone() })?;
+                (Some(reason), false)
+            }
+            Err(Break::Failed(mut error)) => {
+                // The first error says more than a second one from the journal would.
+                let _ = self.record(Record::Stopped { reason: error.message.clone() });
+                if matches!(state, RunState::Changing | RunState::RollingBack) {
+                    error.help += "; the run is part-way: see --status, then --resume or --rollback";
+                }
+                return Err(error);
+            }
+        };
+        let verdict = if arrives && self.ledger.course.proved { Verdict::Safe } else { Verdict::Undecided };
+        Ok(Outcome { verdict, state, stopped, incidents: self.incidents, findings: self.findings })
+    }
+
+    fn record(&mut self, record: Record) -> Result<(), Error> {
+        self.ledger.add(&record)?;
+        match (&mut self.held_back, &self.journal) {
+            (Some(held_back), _) => held_back.push(record),
+            (None, journal) => journal.iter().try_for_each(|journal| journal.write(&record))?,
+        }
+        Ok(())
+    }
+
+    fn note(&self, note: &str) {
+        self.operator.progress(Progress::Note(note));
+    }
+
+    /// Reads the routers, and settles on the course that will be proposed.
+    fn prepare(&mut self, action: Action) -> Result<(), Break> {
+        self.note("reading the routers");
+        let running = self.fleet.running()?;
+        let strays = self.ledger.locate(&running);
+        for snapshot in self.ledger.lately() {
+            self.watch.expect(&self.ledger.world.simulate(snapshot)?);
+        }
+        let resumes_rollback = self.ledger.course.aim == Aim::Before && self.ledger.course.proved && strays.is_empty();
+        match action {
+            Action::Start => {
+                let help = "`hitless collect` what runs now, and plan from that";
+                edited(&strays, "the configuration that the plan starts from", help)?;
+                self.record(Record::Begin { plan: self.job.digest() })?;
+                Ok(self.confirm_start()?)
+            }
+            Action::RollBack if !resumes_rollback => self.turn_back(running, &strays),
+            _ => {
+                edited(&strays, EXPECTED, TAKE_BACK)?;
+                self.look(Depth::Foundations)
+            }
+        }
+    }
+
+    /// Confirms the routes that the plan assumed. Others will do only if the plan is proved for them as it is.
+    fn confirm_start(&mut self) -> Result<(), Error> {
+        let refusal = |why: String| {
+            let message = format!("the routers do not hold the routes that the plan assumed: {why}");
+            Error::new("other-routes", message, "`hitless collect` them, and plan again with --routes")
+        };
+        let events = self.explain(self.job.task.before, Depth::Tables, 1)?.map_err(refusal)?;
+        if !events.is_empty() {
+            self.record(Record::Events(events.clone()))?;
+            let choice = react::way_on(self.job, &self.ledger)?;
+            if choice.reaction != Reaction::Ignore || choice.course.is_some() {
+                return Err(refusal(some_of(&events)));
+            }
+            self.announce(&events, &choice);
+            self.record(Record::Ignored)?;
+        }
+        Ok(())
+    }
+
+    fn turn_back(&mut self, running: Snapshot, strays: &[(String, String)]) -> Result<(), Break> {
+        let mut present = self.ledger.present()?;
+        for (device, running) in present.devices.iter_mut().zip(running.devices) {
+            if let Some((router, lines)) = strays.iter().find(|(router, _)| router == running.name()) {
+                let message =
+                    format!("someone else has changed {router}, and the rollback takes that back too: {lines}");
+                self.findings.push(Finding::new(Kind::Plan, Severity::Warning, message).routers([router]));
+                *device = running;
+            }
+        }
+        let (_, present) = describe(self.job, &present)?;
+        let explained = self.explain(&present, Depth::Tables, 4)?;
+        for events in explained.iter().filter(|events| !events.is_empty()) {
+            events.iter().for_each(|event| self.note(&format!("outside event: {event}")));
+            self.record(Record::Events(events.clone()))?;
+        }
+        self.note("proving a way back");
+        let crossing = Crossing::new(self.job, &self.ledger.world, &present, Aim::Before)?;
+        let choice = match explained {
+            Ok(_) => react::way_back(self.job, &self.ledger, &crossing)?,
+            Err(why) => react::blindly(self.job, &crossing, Aim::Before, why),
+        };
+        if choice.reaction == Reaction::GoStraight {
+            self.note(&format!("going back with no proof: {}", choice.reason));
+        }
+        self.take(choice)
+    }
+
+    fn propose(&mut self) -> Result<(), Break> {
+        let (course, stages) = (&self.ledger.course, self.ledger.rest());
+        let (rollback, proved, first) = (course.aim == Aim::Before, course.proved, self.ledger.done + 1);
+        let proposal = Proposal { rollback, proved, first, stages, findings: self.findings.clone() };
+        if !self.operator.approves(&proposal) && !self.job.dry_run {
+            return Err(Break::Stopped("the steps were not approved".to_owned()));
+        }
+        if let Some(journal) = &self.journal {
+            self.held_back.take().iter().flatten().try_for_each(|record| journal.write(record))?;
+        }
+        Ok(())
+    }
+
+    fn follow(&mut self) -> Result<(), Break> {
+        if self.job.dry_run {
+            return Ok(());
+        }
+        while let Some(stage) = self.ledger.course.stages.get(self.ledger.done).cloned() {
+            match self.stage(&stage) {
+                Ok(()) | Err(Break::Diverted) => {}
+                Err(other) => return Err(other),
+            }
+        }
+        self.read_back(self.job.target(self.ledger.course.aim))?;
+        Ok(self.record(Record::Finished)?)
+    }
+
+    fn stage(&mut self, stage: &Stage) -> Result<(), Break> {
+        let (number, classes) = (self.ledger.done + 1, self.ledger.course.classes.clone());
+        let begun = self.ledger.entered.is_some();
+        if !begun && stage.phase == Phase::Round && !self.operator.goes_on(stage) {
+            return Err(Break::Stopped(format!("paused before {}", stage.title)));
+        }
+        self.operator.progress(Progress::Stage { number, of: self.ledger.course.stages.len(), stage });
+        // The operator may have taken any length of time to answer.
+        self.read_back(&self.ledger.present()?)?;
+        self.look(Depth::Foundations)?;
+        if !begun {
+            self.wait(Wait::ready(stage, &classes))?;
+            self.record(Record::Stage { number })?;
+        }
+
+        let (ledger, rest) = (&self.ledger, self.ledger.rest().swap_remove(0));
+        let positions: BTreeMap<&str, _> = stage
+            .steps
+            .iter()
+            .map(|step| {
+                let (commands, entered) = ledger.step(&step.router);
+                (step.router.as_str(), (commands, entered, remaining(commands, entered)))
+            })
+            .collect();
+        let before_each = |router: &str, at: usize| {
+            let (commands, entered, positions) = &positions[router];
+            // A heading that is entered again adds nothing to the commands that are in.
+            let (number, text) = ((positions[at] + 1).max(*entered), commands[positions[at]].text());
+            let record = Record::Line { router: router.to_owned(), number, text: text.to_owned() };
+            self.journal.iter().try_for_each(|journal| journal.write(&record))
+        };
+        enter(self.fleet, &rest, &self.job.secrets(), &|progress| self.operator.progress(progress), before_each)?;
+        self.ledger.entered = Some(stage.steps.iter().map(|step| (step.router.clone(), step.commands.len())).collect());
+
+        self.read_back(&self.ledger.present()?)?;
+        self.wait(Wait::done(stage, &classes))?;
+        self.record(Record::Done { number })?;
+        self.operator.progress(Progress::Done { number });
+        Ok(())
+    }
+
+    fn read_back(&self, expected: &Snapshot) -> Result<(), Error> {
+        let running = self.fleet.running()?;
+        let pairs = running.devices.iter().zip(&expected.devices);
+        let strays =
+            pairs.filter_map(|(running, expected)| Some((running.name().to_owned(), difference(running, expected)?)));
+        edited(&strays.collect::<Vec<_>>(), EXPECTED, TAKE_BACK)
+    }
+
+    /// Waits for guards, and meanwhile looks out for what would keep them from ever coming true.
+    fn wait(&mut self, mut wait: Wait<'_>) -> Result<(), Break> {
+        let (operator, options, mut looked, mut routing) = (self.operator, self.job.options, Instant::now(), None);
+        while !wait.is_over(self.fleet, &options, &|progress| operator.progress(progress))? {
+            if self.ledger.course.proved && looked.elapsed() > options.poll * 10 {
+                let present = match routing.take() {
+                    Some(routing) => routing,
+                    None => self.ledger.world.simulate(&self.ledger.present()?)?,
+                };
+                if self.watch.is_disturbed(&self.ledger.world, &present)? {
+                    self.read_back(&self.ledger.present()?)?;
+                    self.look(Depth::Tables)?;
+                } else {
+                    routing = Some(present);
+                }
+                looked = Instant::now();
+            }
+        }
+        Ok(())
+    }
+
+    /// Waits up to `patience` times the time to settle for a world that explains the routers.
+    fn explain(
+        &mut self,
+        present: &Snapshot,
+        depth: Depth,
+        patience: u32,
+    ) -> Result<Result<Vec<Event>, String>, Error> {
+        let (operator, limit) = (self.operator, self.job.options.settle.saturating_mul(patience));
+        self.watch.explain((&self.ledger.world, present), depth, limit, &|progress| operator.progress(progress))
+    }
+
+    /// Makes sure that the proof of the course is still about the real world, or reacts.
+    fn look(&mut self, depth: Depth) -> Result<(), Break> {
+        if !self.ledger.course.proved || self.ledger.done == self.ledger.course.stages.len() {
+            return Ok(());
+        }
+        let (present, aim) = (self.ledger.present()?, self.ledger.course.aim);
+        let (events, choice) = match self.explain(&present, if self.ledger.stale { Depth::Tables } else { depth }, 4)? {
+            Ok(events) if events.is_empty() && !self.ledger.stale => return Ok(()),
+            Ok(events) => {
+                self.record(Record::Events(events.clone()))?;
+                (events, react::way_on(self.job, &self.ledger)?)
+            }
+            Err(why) => {
+                let crossing = Crossing::new(self.job, &self.ledger.world, &present, aim)?;
+                (Vec::new(), react::blindly(self.job, &crossing, aim, why))
+            }
+        };
+        self.announce(&events, &choice);
+        self.take(choice)
+    }
+
+    fn announce(&mut self, events: &[Event], Choice { reaction, reason, .. }: &Choice) {
+        let events: Vec<String> = events.iter().map(Event::to_string).collect();
+        events.iter().for_each(|event| self.note(&format!("outside event: {event}")));
+        let doing = match reaction {
+            Reaction::Ignore => "ignoring it",
+            Reaction::Replan => "planning again",
+            Reaction::GoStraight => "going straight to the end, with no proof",
+            Reaction::Stop => "stopping here",
+        };
+        self.note(&format!("{doing}: {reason}"));
+        self.incidents.push(Incident { events, reaction: *reaction, reason: reason.clone() });
+    }
+
+    fn take(&mut self, choice: Choice) -> Result<(), Break> {
+        self.findings.extend(choice.findings);
+        match choice.course {
+            Some(course) => {
+                self.record(Record::Course(course))?;
+                Err(Break::Diverted)
+            }
+            None if choice.reaction == Reaction::Ignore => Ok(self.record(Record::Ignored)?),
+            None => Err(Break::Stopped(choice.reason)),
+        }
+    }
+}

@@ -1,0 +1,92 @@
+//! Ansible's YAML syntax.
+
+use hitless_model::{Error, Place};
+use yaml_rust2::{Yaml, YamlLoader};
+
+use super::ansible::{Tree, key};
+use super::{Settings, bad};
+
+const SHAPE: &str = "each group maps `hosts`, `vars` and `children` to names, as in `all: {hosts: {r1: }}`";
+
+fn load(file: &str, text: &str) -> Result<Yaml, Error> {
+    let documents = YamlLoader::load_from_str(text).map_err(|error| {
+        let place = Place::new(file, error.marker().line() as u32);
+        bad(&place, format!("this is not YAML: {}", error.info()), "correct the line")
+    })?;
+    Ok(documents.into_iter().next().unwrap_or(Yaml::Null))
+}
+
+fn scalar(node: &Yaml) -> Option<String> {
+    match node {
+        Yaml::String(text) | Yaml::Real(text) => Some(text.clone()),
+        Yaml::Integer(number) => Some(number.to_string()),
+        Yaml::Boolean(value) => Some(value.to_string()),
+        _ => None,
+    }
+}
+
+/// The entries of a mapping, with those that `<<` merges in before its own.
+fn entries<'a>(node: &'a Yaml, place: &Place) -> Result<Vec<(String, &'a Yaml)>, Error> {
+    let mapping = match node {
+        Yaml::Hash(mapping) => mapping,
+        Yaml::Null => return Ok(Vec::new()),
+        _ => return Err(bad(place, "a list or a value stands where names should", SHAPE)),
+    };
+    let (mut merged, mut own) = (Vec::new(), Vec::new());
+    for (name, value) in mapping {
+        match scalar(name).ok_or_else(|| bad(place, "a name is not a plain word", SHAPE))? {
+            name if name == "<<" => {
+                for source in value.as_vec().map_or(std::slice::from_ref(value), Vec::as_slice).iter().rev() {
+                    merged.extend(entries(source, place)?);
+                }
+            }
+            name => own.push((name, value)),
+        }
+    }
+    merged.extend(own);
+    Ok(merged)
+}
+
+fn settings(node: &Yaml, place: &Place) -> Result<Settings, Error> {
+    let known = entries(node, place)?.into_iter().filter(|(_, value)| !value.is_null());
+    let setting = |(name, value): (String, &Yaml)| {
+        let text = scalar(value).ok_or_else(|| bad(place, format!("`{name}` is not a plain value"), "write one"));
+        key(&name).map(|key| Ok((key, (text?, place.clone()))))
+    };
+    known.filter_map(setting).collect()
+}
+
+fn group(tree: &mut Tree, name: &str, node: &Yaml, place: &Place) -> Result<(), Error> {
+    tree.group(name);
+    for (part, node) in entries(node, place)? {
+        match part.as_str() {
+            "vars" => tree.group(name).settings.extend(settings(node, place)?),
+            "hosts" => {
+                for (pattern, node) in entries(node, place)? {
+                    tree.add(name, &pattern, settings(node, place)?, place)?;
+                }
+            }
+            "children" => {
+                for (child, node) in entries(node, place)? {
+                    tree.group(&child).parents.insert(name.to_owned());
+                    group(tree, &child, node, place)?;
+                }
+            }
+            _ => return Err(bad(place, format!("the group {name:?} has an entry {part:?}"), SHAPE)),
+        }
+    }
+    Ok(())
+}
+
+pub(super) fn parse(file: &str, text: &str) -> Result<Tree, Error> {
+    let (mut tree, place) = (Tree::default(), Place::new(file, 0));
+    for (name, node) in entries(&load(file, text)?, &place)? {
+        group(&mut tree, &name, node, &place)?;
+    }
+    Ok(tree)
+}
+
+/// Reads a file of `group_vars` or `host_vars`.
+pub(super) fn variables(file: &str, text: &str) -> Result<Settings, Error> {
+    settings(&load(file, text)?, &Place::new(file, 0))
+}

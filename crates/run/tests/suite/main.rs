@@ -1,0 +1,9 @@
+//! The runner, on mock routers.
+
+mod events;
+mod faults;
+mod inventory;
+mod journal;
+mod mock;
+mod scene;
+mod show;
