@@ -73,6 +73,10 @@ pub fn parse_routes(file: &str, text: &str) -> Result<Vec<Announcement>, Error> 
         let place = error.span().map_or_else(|| Place::new(file, 0), |span| lines.place(span.start));
         Err(Error::new("bad-routes", error.message().trim().replace(char::is_control, " "), SHAPE).at(place))
     })?;
+    if routes.version.is_none() && routes.route.is_empty() {
+        let help = "add a [[route]]; to say that no neighbour announces anything, write `version = 1` alone";
+        return Err(Error::new("bad-routes", "the file is empty", help).at(Place::new(file, 0)));
+    }
     lines.check_version(routes.version)?;
     let mut announced = HashMap::new();
     routes.route.into_iter().map(|route| announcement(route, &lines, &mut announced)).collect()

@@ -160,6 +160,11 @@ fn device(root: &Path, mut texts: Vec<(&str, &str)>) -> Result<Option<Device>, E
     // zebra starts first.
     texts.sort_by_key(|(name, _)| !name.ends_with("zebra.conf"));
     let Some(&(first, _)) = texts.first() else { return Ok(None) };
+    if texts.iter().all(|(_, text)| text.trim().is_empty()) {
+        let error =
+            Error::new("empty-file", "the configuration is empty", "save it again, or move it out of the folder");
+        return Err(error.at(Place::new(root.join(first).to_string_lossy(), 0)));
+    }
     let files: Vec<(Arc<File>, &str)> =
         texts.iter().map(|(name, text)| (File::new(&root.join(name).to_string_lossy(), name), *text)).collect();
     for (file, text) in &files {

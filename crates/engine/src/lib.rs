@@ -14,6 +14,7 @@ mod explain;
 mod fabric;
 mod forwarding;
 mod routing;
+mod session;
 mod survey;
 mod underlay;
 
@@ -23,8 +24,9 @@ pub use bgp::{
 pub use change::Change;
 pub use classes::{Class, ClassId, Classes, exactly, load_bearing};
 pub use explain::{Considered, Explanation, InstalledRoute, NextHop, Path, PathEnd};
-pub use fabric::{End, Fabric, Link, SessionKey};
+pub use fabric::{Fabric, Link};
 pub use forwarding::{Exit, Fate, Fates, Forward, Next};
 pub use routing::Routing;
+pub use session::{End, SessionKey};
 pub use survey::idle_routes;
 pub use underlay::{Hop, Resolved, RibRoute, Underlay};

@@ -106,11 +106,18 @@ impl Routing {
             self.names(ids.filter(|&id| solved.states.iter().any(|state| state.best(id) != solved.states[0].best(id))));
         let finding = match &solved.stability {
             Stability::Oscillates(routers) => {
+                // The place is that of a neighbour from which one of them takes a route that it cannot keep.
+                let place = routers.iter().find_map(|&router| {
+                    let (link, _) = solved.states[0]
+                        .table(&self.fabric, router)
+                        .find(|(_, id)| solved.states[0].best(router) == Some(*id))?;
+                    self.fabric.end(link)?.neighbor.source.0.clone()
+                });
                 let routers = self.names(routers.iter().copied());
                 let message =
                     format!("BGP never settles for {prefix}: {} keep changing their routes", some_of(&routers));
                 let help = "look at the local preferences, MEDs and reflector placement of these routers: each prefers a route that another withdraws";
-                Finding::new(Kind::Oscillation, Severity::Violation, message).routers(routers).help(help)
+                Finding::new(Kind::Oscillation, Severity::Violation, message).routers(routers).at(place).help(help)
             }
             _ if !erratic.is_empty() => {
                 let message = format!(
@@ -184,7 +191,7 @@ pub fn idle_routes(announcements: &[Arc<Announcement>], routings: &[&Routing]) -
     }
     let finding = |announcement: &Arc<Announcement>| {
         let message = format!("no router has an outside neighbour {}, so its routes are idle", announcement.neighbor);
-        Finding::new(Kind::Session, Severity::Note, message).at(announcement.source.0.clone())
+        Finding::new(Kind::Session, Severity::Warning, message).at(announcement.source.0.clone())
     };
     idle.into_values().map(finding).collect()
 }

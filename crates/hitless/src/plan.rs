@@ -181,7 +181,7 @@ impl Plan {
             let effort = if options.samples == 0 {
                 usual
             } else {
-                Effort { samples: options.samples, doubt_proofs: true, ..usual }
+                Effort { samples: options.samples, doubt_proofs: true, states: usual.states / 20, ..usual }
             };
             report = hitless_verify::verify(inputs.task(), &self.0.classes, &self.0.stages, effort)?;
         }

@@ -46,7 +46,7 @@ pub struct PlanOptions {
     pub strategy: Strategy,
     /// What to minimise.
     pub minimize: Minimize,
-    /// The routers that may not take routes over a temporary session; `*` is all of them.
+    /// The routers that may have no temporary session; `*` is all of them.
     pub no_temporary_sessions: Vec<String>,
 }
 

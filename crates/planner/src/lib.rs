@@ -30,7 +30,7 @@ pub struct Options<'a> {
     pub in_place_only: bool,
     /// What makes one schedule better than another.
     pub objective: Objective,
-    /// The routers that may not take a route over a temporary session.
+    /// The routers that may have no temporary session.
     pub no_temporary: &'a [RouterId],
     /// When to stop looking for a better plan.
     pub deadline: Option<Instant>,
@@ -133,7 +133,7 @@ fn choose(task: Task<'_>, options: Options<'_>, judge: &mut Judge<'_>) -> Result
         if let Err(failure) =
             in_place::extend(&mut draft, task, &edits, in_place::Settings { options, cautious, part: false })
         {
-            conflict = conflict.or(failure.filter(|_| !cautious));
+            conflict = conflict.or(failure.into_iter().find(|_| !cautious));
             continue;
         }
         let (report, holds) = judge.hear(&draft, false)?;

@@ -102,7 +102,7 @@ pub struct Plan {
     /// What to have least of
     #[arg(long, value_enum, default_value = "both")]
     pub minimize: Minimize,
-    /// These routers may not take routes over a temporary session; '*' is all
+    /// These routers may have no temporary session; '*' is all
     #[arg(long, value_name = "ROUTERS", value_delimiter = ',')]
     pub no_temporary_sessions: Vec<String>,
 }

@@ -164,7 +164,7 @@ fn stand_in_routes_are_used_and_said_to_be() {
 #[test]
 fn bad_input_gets_its_place_its_remedy_and_status_2() {
     type Damage = fn(&Desk);
-    let cases: [(Damage, &str); 12] = [
+    let cases: [(Damage, &str); 14] = [
         (|_| {}, "check missing after"),
         (|desk| desk.append("after/n3.conf", "interface lo\n ip address 10.0.0.300/32\n"), "check before after"),
         (|desk| desk.write("before/copy.conf", &desk.read("before/n2.conf")), "simulate before"),
@@ -172,6 +172,8 @@ fn bad_input_gets_its_place_its_remedy_and_status_2() {
         (|desk| desk.write("rules", "rule a: always reach(n7)\n"), "plan before after --spec rules"),
         (|desk| desk.write("rules", "rule a for 10.9.0.0/16: always reach(n1)\n"), "plan before after --spec rules"),
         (|desk| desk.append("routes.toml", "as_paht = [1]\n"), "check before after --routes routes.toml"),
+        (|desk| desk.write("routes.toml", ""), "plan before after --routes routes.toml"),
+        (|desk| desk.write("before/n4.conf", "\n"), "check before after"),
         (|_| {}, "plan before after --no-temporary-sessions n7"),
         (|_| {}, "plan before after -o missing/p"),
         (|desk| desk.write("p", "{\"hitless_plan\": 1,\n\"inputs\": {"), "verify p"),

@@ -182,7 +182,7 @@ impl Design {
     }
 
     pub fn routes(&self) -> String {
-        let mut out = String::new();
+        let mut out = "version = 1\n".to_owned();
         for (at, upstream) in self.upstreams.iter().enumerate() {
             for (prefix, length) in &upstream.routes {
                 let path: Vec<u32> =

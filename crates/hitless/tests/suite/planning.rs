@@ -120,6 +120,9 @@ fn a_conflict_names_only_the_rules_in_it() {
     let outcome = case.try_plan(Options { no_temporary: &[RouterId(1), RouterId(2)], ..AUTO });
     assert_eq!((outcome.draft.is_none(), violations(&outcome.report.findings)), (true, vec![Kind::Conflict]));
     assert_eq!(outcome.report.findings[0].routers, ["r1"]);
+    // r0 would be the far end of r1's session.
+    let outcome = case.try_plan(Options { no_temporary: &[RouterId(0), RouterId(2)], ..AUTO });
+    assert_eq!(outcome.report.findings[0].routers, ["r0"]);
 
     let design = Design::line(4);
     let rules = "rule idle: always reach(r3)\nrule near-first: exit(r2, old) until waypoint(r1, r2)\nrule also-idle: eventually exit(r0, new)";

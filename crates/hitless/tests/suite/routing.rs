@@ -154,6 +154,7 @@ fn oscillation_and_a_second_stable_state_are_named() {
         simulate(&gadget(size), &routes).findings()
     };
     assert_eq!((violations(&findings(3)), findings(3)[0].routers.len()), (vec![Kind::Oscillation], 3));
+    assert!(findings(3)[0].place.is_some() && findings(3)[0].help.is_some());
     assert_eq!(findings(4).iter().map(|finding| finding.kind).collect::<Vec<_>>(), [Kind::MultipleStates]);
     assert!(findings(4)[0].message.contains("has 2 stable states"));
 }
@@ -183,7 +184,7 @@ fn ospf_prefers_a_path_within_the_area_and_carries_externals() {
         texts[router].1 =
             texts[router].1.replace(&format!("{interface}\n ip ospf area 0"), &format!("{interface}\n ip ospf area 1"));
     }
-    let routing = simulate(&texts, "");
+    let routing = simulate(&texts, "version = 1");
     assert_eq!(paths(&routing, 0, "10.0.0.2/32"), ["r0 r1 Delivered"]);
     assert_eq!(paths(&routing, 3, "10.0.0.2/32"), ["r3 r2 r1 Delivered"]);
     let external = routing.explain(RouterId(3), "100.64.0.0/24".parse().unwrap()).installed.unwrap();

@@ -3,16 +3,18 @@
 //! Every router is held on its old route by a weight, and moved to its new one by a higher weight in a round of its
 //! own. The `analyzer` finds who can offer which route, with `placement` for what the operator's commands do to those
 //! offers and `temporary` for the sessions that can stand in for them. `problem` puts that to the scheduler, and the
-//! `compiler` writes its answer as steps.
+//! `compiler` writes its answer as steps: the `moves` of each class go into a `script` for each router.
 
 mod analyzer;
 mod compiler;
+mod moves;
 mod placement;
 mod problem;
+mod script;
 mod temporary;
 
 use hitless_engine::{Routing, State};
-use hitless_model::Finding;
+use hitless_model::{Finding, RouterId};
 use hitless_schedule::Failure;
 use hitless_verify::Task;
 
@@ -49,21 +51,40 @@ pub(crate) fn extend(
     task: Task<'_>,
     edits: &Edits<'_>,
     settings: Settings<'_>,
-) -> Result<(), Option<Finding>> {
+) -> Result<(), Vec<Finding>> {
     let trials = placement::Trials::new(task, edits);
     let classes = analyzer::analyze(task, &trials, settings);
     let placement = placement::Placement::new(edits, &classes);
-    let problems = problem::Problems::new(task, edits, &classes, &placement, settings);
     let options =
         hitless_schedule::Options { objective: settings.options.objective, deadline: settings.options.deadline };
-    let schedule =
-        hitless_schedule::schedule(&problems.list, placement.pivots, &options).map_err(|failure| match failure {
-            // Edits below BGP move traffic outside the rounds, so with them the scheduler has not seen every way.
-            Failure::Conflict(rules) if !edits.list.iter().any(|(_, edit)| edit.below_bgp) => {
-                problem::conflict(task, &rules)
+    let attempt = |barred: &[RouterId]| {
+        let problems = problem::Problems::new(task, edits, &classes, &placement, settings, barred);
+        hitless_schedule::schedule(&problems.list, placement.pivots, &options).map(|schedule| (problems, schedule))
+    };
+    // A router that may have no temporary session may not be the far end of one either.
+    let sessions = || {
+        classes
+            .iter()
+            .flat_map(|class| &class.routers)
+            .flat_map(|router| &router.sides)
+            .flat_map(|side| &side.temporary)
+    };
+    let mut barred = settings.options.no_temporary.to_vec();
+    barred.retain(|router| sessions().any(|session| session.egress == *router));
+    let (problems, schedule) = match attempt(&barred) {
+        Ok(solved) => solved,
+        // Edits below BGP move traffic outside the rounds, so with them the scheduler has not seen every way.
+        Err(Failure::Conflict(mut rules)) if !edits.list.iter().any(|(_, edit)| edit.below_bgp) => {
+            for router in barred.clone() {
+                let fewer: Vec<RouterId> = barred.iter().copied().filter(|other| *other != router).collect();
+                if let Err(Failure::Conflict(others)) = attempt(&fewer) {
+                    (barred, rules) = (fewer, others);
+                }
             }
-            _ => None,
-        })?;
+            return Err(problem::conflict(task, rules, &barred).into_iter().collect());
+        }
+        Err(_) => return Err(Vec::new()),
+    };
     draft.optimal &= schedule.optimal;
     draft.temporary_sessions += schedule.sessions;
     compiler::compile(draft, task, edits, &classes, &placement, &schedule, &|class, router| {

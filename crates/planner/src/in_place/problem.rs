@@ -20,6 +20,10 @@ use crate::edits::Edits;
 /// The built-in rule comes first, then the operator's rules, then "no temporary session" for each router.
 const KEEP: RuleId = 0;
 
+fn no_temporary_on(task: Task<'_>, router: RouterId) -> RuleId {
+    1 + task.spec.rules.len() + router.index()
+}
+
 pub(super) struct Problems {
     pub list: Vec<Problem>,
     /// By class: its problem, and the mover of each router.
@@ -31,6 +35,8 @@ struct Builder<'a> {
     classes: &'a [ClassPlan],
     placement: &'a Placement,
     settings: Settings<'a>,
+    /// The routers that may not send over a temporary session.
+    barred: &'a [RouterId],
     /// By class and router: what its route does on each side, while the rounds run.
     forward: Vec<Vec<[Forward; 2]>>,
 }
@@ -42,6 +48,7 @@ impl Problems {
         classes: &[ClassPlan],
         placement: &Placement,
         settings: Settings<'_>,
+        barred: &[RouterId],
     ) -> Self {
         let (before, list) = (&task.change.before.fabric, task.change.classes());
         let is_early = |edit: usize| placement.slots[edit] == Slot::Early && edits.list[edit].1.below_bgp;
@@ -58,7 +65,7 @@ impl Problems {
         }
         let forward = (0..classes.len())
             .map(|class| if wanted[class] { forwarding(task, class, &classes[class], &underlay) } else { Vec::new() });
-        let builder = Builder { task, classes, placement, settings, forward: forward.collect() };
+        let builder = Builder { task, classes, placement, settings, barred, forward: forward.collect() };
 
         // Classes share a problem if traffic can fall from one to another, or one is aggregated into another.
         let moves =
@@ -144,12 +151,8 @@ impl Builder<'_> {
             let follows = (plan.role == Role::Follows)
                 .then(|| if old.is_empty() { Follows::First(inside(true)) } else { Follows::Last(inside(false)) });
             if movers(class, router).is_some() {
-                let no_temporary = self
-                    .settings
-                    .options
-                    .no_temporary
-                    .contains(&router)
-                    .then(|| 1 + self.task.spec.rules.len() + router.index());
+                let no_temporary =
+                    self.settings.options.no_temporary.contains(&router).then(|| no_temporary_on(self.task, router));
                 let follows = follows.filter(|(Follows::First(inner) | Follows::Last(inner))| !inner.is_empty());
                 problem.movers.push(Mover {
                     old: self.supply(class, old, movers),
@@ -198,6 +201,7 @@ impl Builder<'_> {
             });
             Offer { from: from.and_then(|from| movers(class, from)), pivots: pivots.collect() }
         };
+        let allowed = selection.temporary.iter().all(|session| !self.barred.contains(&session.egress));
         let learned = selection
             .needs
             .iter()
@@ -208,6 +212,7 @@ impl Builder<'_> {
             temporary: selection
                 .temporary
                 .iter()
+                .filter(|_| allowed)
                 .map(|session| offer(Some(session.egress), &Bearing::default()))
                 .collect(),
         }
@@ -298,8 +303,11 @@ impl Builder<'_> {
     }
 }
 
-/// The finding that some rules conflict.
-pub(super) fn conflict(task: Task<'_>, rules: &[RuleId]) -> Option<Finding> {
+/// The finding that some rules conflict, given that the `barred` routers send over no temporary session.
+pub(super) fn conflict(task: Task<'_>, mut rules: Vec<RuleId>, barred: &[RouterId]) -> Option<Finding> {
+    rules.extend(barred.iter().map(|&router| no_temporary_on(task, router)));
+    rules.sort_unstable();
+    rules.dedup();
     let (network, own) = (&task.change.before.fabric.network, &task.spec.rules);
     let router = |rule: RuleId| rule.checked_sub(1 + own.len()).map(|router| &network.routers[router].name);
     let name = |&rule: &RuleId| match (rule, router(rule)) {
@@ -307,7 +315,7 @@ pub(super) fn conflict(task: Task<'_>, rules: &[RuleId]) -> Option<Finding> {
         (_, Some(router)) => format!("--no-temporary-sessions {router}"),
         _ => format!("rule `{}` ({})", own[rule - 1].name, own[rule - 1].place),
     };
-    let what = match rules {
+    let what = match &rules[..] {
         [] => return None,
         [rule] => format!("{} cannot be kept", name(rule)),
         _ => format!("these cannot all be kept: {}", rules.iter().map(name).collect::<Vec<_>>().join(", ")),

@@ -2,13 +2,14 @@
 //!
 //! For each link it keeps the messages that may have arrived or still arrive, and their order (`channel`). From those
 //! follows what each router may select (`selection`), and so what it may send, until nothing is new (`bounds`). Guards
-//! are the only thing that ever rules a message out. Routers are bounded one by one, so the result may hold states that
+//! are the only thing that ever rules a message out (`observe`). Routers are bounded one by one, so the result may hold states that
 //! no run reaches, and never lacks one that a run does. The rules are checked on all of it (`traffic`), and `progress`
 //! shows that no guard waits for ever.
 
 mod bounds;
 mod channel;
 mod flow;
+mod observe;
 mod progress;
 mod selection;
 mod trace;

@@ -37,6 +37,9 @@ pub(crate) enum Outcome {
     Sampled,
 }
 
+/// A guard, with its router and its lane.
+type Awaited<'a> = (RouterId, &'a Guard, usize);
+
 /// The search for one class of traffic.
 pub(crate) struct Search<'a> {
     task: Task<'a>,
@@ -47,8 +50,8 @@ pub(crate) struct Search<'a> {
     chain: usize,
     /// By lane: the lanes that it aggregates.
     inner: Vec<Vec<usize>>,
-    /// By stage: the `ready_when` and the `done_when` guards that concern the lanes, each with its lane.
-    guards: Vec<[Vec<(RouterId, &'a Guard, usize)>; 2]>,
+    /// By stage: the `ready_when` and the `done_when` guards that concern the lanes.
+    guards: Vec<[Vec<Awaited<'a>>; 2]>,
     /// Whether a guard looks at messages before policy.
     watches_messages: bool,
     /// Whether a router made a choice that a real one might have made otherwise.
@@ -139,7 +142,7 @@ impl<'a> Search<'a> {
     pub fn decide(&self, effort: Effort<'_>) -> (Outcome, usize) {
         let before = &self.task.change.before;
         let mut rigs: Vec<_> =
-            before.worlds(self.lanes[0]).take(MOST_WORLDS + 1).map(|world| Rig::new(&self, &world)).collect();
+            before.worlds(self.lanes[0]).take(MOST_WORLDS + 1).map(|world| Rig::new(self, &world)).collect();
         let mut rng = fastrand::Rng::with_seed(effort.seed);
         let mut found = Vec::<(usize, Vec<Moment>, Trouble)>::new();
         let (mut orders, mut last, mut events) = (0, effort.samples, effort.samples.saturating_mul(EVENTS_PER_SAMPLE));

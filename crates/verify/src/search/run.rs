@@ -7,7 +7,7 @@ use hitless_model::{Origin, RouterId};
 use hitless_plan::Guard;
 use smallvec::SmallVec;
 
-use super::{Search, is_leak, with_cuts};
+use super::{Awaited, Search, is_leak, with_cuts};
 use crate::guard::Sight;
 use crate::rules::{Breach, Demands, Flip, Monitor, Residue, Steps};
 use crate::timeline::Period;
@@ -147,8 +147,8 @@ impl<'a> Rig<'a> {
         self.search.timeline.periods.get(run.stage).filter(|_| run.started)
     }
 
-    /// The guards that the run now waits for, each with its lane.
-    pub fn guards(&self, run: &Run) -> &'a [(RouterId, &'a Guard, usize)] {
+    /// The guards that the run now waits for.
+    pub fn guards(&self, run: &Run) -> &'a [Awaited<'a>] {
         self.search.guards.get(run.stage).map_or(&[], |guards| &guards[usize::from(run.started)])
     }
 

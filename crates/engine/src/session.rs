@@ -1,0 +1,236 @@
+//! One BGP session: its two ends, and whether it comes up.
+
+use std::net::{IpAddr, Ipv4Addr};
+use std::sync::Arc;
+
+use hitless_model::{Asn, Base, BgpFamily, Family, Neighbor, PerFamily, RemoteAs, Router, RouterId, UpdateSource};
+use ipnet::IpNet;
+
+use crate::Underlay;
+
+/// What names a session: for each end, the router and the address that the other end knows it by. An outside
+/// neighbour is the second end; our own address is then not part of the name.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum SessionKey {
+    /// Between two of our routers, the lower one first.
+    Inside([(RouterId, IpAddr); 2]),
+    /// With the neighbour at this address.
+    Outside(RouterId, IpAddr),
+}
+
+impl SessionKey {
+    /// The router at one end.
+    pub fn router(&self, end: usize) -> Option<RouterId> {
+        match self {
+            Self::Inside(ends) => Some(ends[end].0),
+            Self::Outside(router, _) => (end == 0).then_some(*router),
+        }
+    }
+
+    /// The address in the `neighbor` statement of one end; none for the end that is outside.
+    pub fn neighbor(&self, end: usize) -> Option<IpAddr> {
+        match self {
+            Self::Inside(ends) => Some(ends[1 - end].1),
+            Self::Outside(_, address) => (end == 0).then_some(*address),
+        }
+    }
+
+    /// The sessions that a `neighbor` statement may be part of. `has_statement` says whether another router has,
+    /// or ever has, such a statement for an address.
+    pub fn candidates(
+        router: RouterId,
+        address: IpAddr,
+        underlay: &Underlay,
+        has_statement: impl Fn(RouterId, IpAddr) -> bool,
+    ) -> impl Iterator<Item = Self> {
+        let outside = underlay.owners(address).next().is_none().then_some(Self::Outside(router, address));
+        let own = underlay.base(router).interfaces.iter().flat_map(|interface| &interface.addresses).map(IpNet::addr);
+        let others = underlay.owners(address).map(|(owner, _)| owner).filter(move |owner| *owner != router);
+        let pairs = others.flat_map(move |other| own.clone().map(move |own| (other, own)));
+        let answered =
+            pairs.filter(move |&(other, own)| own.is_ipv4() == address.is_ipv4() && has_statement(other, own));
+        let inside = answered.map(move |(other, own)| {
+            let (near, far) = ((router, own), (other, address));
+            Self::Inside(if router < other { [near, far] } else { [far, near] })
+        });
+        outside.into_iter().chain(inside)
+    }
+}
+
+/// All that one end of a session needs to send and receive routes.
+#[derive(Clone, Debug)]
+pub struct End {
+    /// The `neighbor` statement.
+    pub neighbor: Arc<Neighbor>,
+    /// Our address in the session.
+    pub local: Option<IpAddr>,
+    pub(crate) speaker: Speaker,
+    pub(crate) families: Arc<PerFamily<BgpFamily>>,
+    pub(crate) base: Arc<Base>,
+}
+
+/// The router-wide settings that a session uses.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Speaker {
+    pub asn: Asn,
+    pub router_id: Ipv4Addr,
+    pub cluster_id: Ipv4Addr,
+    pub default_local_pref: u32,
+    pub client_to_client: bool,
+    pub policy_on_reflected: bool,
+}
+
+impl PartialEq for End {
+    fn eq(&self, other: &Self) -> bool {
+        fn same<T: PartialEq>(one: &Arc<T>, other: &Arc<T>) -> bool {
+            Arc::ptr_eq(one, other) || one == other
+        }
+        (self.local, self.speaker) == (other.local, other.speaker)
+            && same(&self.neighbor, &other.neighbor)
+            && same(&self.families, &other.families)
+            && same(&self.base, &other.base)
+    }
+}
+
+impl End {
+    /// One end of a session as a router has it configured, if it has.
+    pub fn of(key: &SessionKey, end: usize, router: &Router, underlay: &Underlay) -> Option<Self> {
+        let bgp = router.bgp.as_ref()?;
+        let neighbor = bgp.neighbor(key.neighbor(end)?)?;
+        let local = match key {
+            SessionKey::Inside(ends) => Some(ends[end].1),
+            SessionKey::Outside(id, _) => source(*id, &router.base, neighbor, underlay),
+        };
+        let speaker = Speaker {
+            asn: bgp.asn,
+            router_id: bgp.router_id,
+            cluster_id: bgp.cluster_id,
+            default_local_pref: bgp.default_local_pref,
+            client_to_client: bgp.client_to_client,
+            policy_on_reflected: bgp.policy_on_reflected,
+        };
+        Some(Self {
+            neighbor: neighbor.clone(),
+            local,
+            speaker,
+            families: bgp.families.clone(),
+            base: router.base.clone(),
+        })
+    }
+
+    /// Whether the neighbour is in another AS.
+    pub fn is_external(&self) -> bool {
+        self.neighbor.remote_as != RemoteAs::Exactly(self.speaker.asn)
+    }
+
+    /// Whether going from this to `other` takes the session down.
+    pub fn resets(&self, other: &Self) -> bool {
+        let key = |end: &Self| {
+            let families =
+                end.neighbor.families.0.each_ref().map(|peering| peering.as_ref().map(|peering| peering.client));
+            let cluster = (!end.is_external()).then_some(end.speaker.cluster_id);
+            (
+                end.neighbor.reset_key,
+                end.neighbor.remote_as,
+                families,
+                end.speaker.asn,
+                end.speaker.router_id,
+                cluster,
+                end.local,
+            )
+        };
+        key(self) != key(other)
+    }
+
+    pub(crate) fn owns(&self, address: IpAddr) -> bool {
+        self.subnets().any(|own| own.addr() == address)
+    }
+
+    pub(crate) fn subnets(&self) -> impl Iterator<Item = &IpNet> {
+        self.base.interfaces.iter().flat_map(|interface| &interface.addresses)
+    }
+
+    /// The address that we give as our own next hop in a family.
+    pub fn own_next_hop(&self, family: Family) -> Option<IpAddr> {
+        let local = self.local?;
+        if Family::of(local) == family {
+            return Some(local);
+        }
+        let interface =
+            self.base.interfaces.iter().find(|interface| interface.addresses.iter().any(|own| own.addr() == local))?;
+        interface.addresses.iter().map(IpNet::addr).find(|own| Family::of(*own) == family)
+    }
+
+    /// Why this end keeps the session down, if it does.
+    fn refusal(&self, router: RouterId, underlay: &Underlay) -> Option<&'static str> {
+        let address = self.neighbor.address;
+        if self.neighbor.shutdown {
+            Some("it is shut down")
+        } else if self.neighbor.families.0.iter().all(Option::is_none) {
+            Some("no address family is active")
+        } else if !self.local.is_some_and(|local| self.owns(local)) || !underlay.reaches(router, address) {
+            Some("there is no route to the other end, or no address to send from")
+        } else if self.is_external() && !self.neighbor.multihop && !self.subnets().any(|own| own.contains(&address)) {
+            Some("the eBGP neighbour is not on a connected subnet")
+        } else {
+            None
+        }
+    }
+}
+
+/// The address from which a router opens a session.
+fn source(router: RouterId, base: &Base, neighbor: &Neighbor, underlay: &Underlay) -> Option<IpAddr> {
+    let bits = |address: IpAddr| match address {
+        IpAddr::V4(v4) => u128::from(v4.to_bits()),
+        IpAddr::V6(v6) => v6.to_bits(),
+    };
+    match &neighbor.update_source {
+        None => underlay.source_toward(router, neighbor.address),
+        Some(UpdateSource::Address(address)) => Some(*address),
+        Some(UpdateSource::Interface(name)) => {
+            let interface = base.interfaces.iter().find(|interface| interface.name == *name)?;
+            let own =
+                interface.addresses.iter().map(IpNet::addr).filter(|own| own.is_ipv4() == neighbor.address.is_ipv4());
+            own.min_by_key(|own| u128::BITS - (bits(*own) ^ bits(neighbor.address)).leading_zeros())
+        }
+    }
+}
+
+impl SessionKey {
+    /// Why the session is down with these ends, if it is.
+    pub fn why_down(&self, ends: [Option<&End>; 2], underlay: &Underlay) -> Option<&'static str> {
+        let (routers, near, far) = match (self, ends) {
+            (Self::Outside(router, address), [Some(end), _]) => {
+                let ours = underlay.owners(*address).next().map(|_| "the address is one of ours");
+                return end.refusal(*router, underlay).or(ours);
+            }
+            (Self::Inside(routers), [Some(near), Some(far)]) => (routers, near, far),
+            _ => return Some("one end is not configured"),
+        };
+        let expects = |end: &End, asn: Asn| match end.neighbor.remote_as {
+            RemoteAs::Exactly(expected) => expected == asn,
+            RemoteAs::External => asn != end.speaker.asn,
+        };
+        let opens = |at: usize, end: &End| {
+            !end.neighbor.passive && source(routers[at].0, &end.base, &end.neighbor, underlay) == end.local
+        };
+        let shared =
+            |family: &Family| near.neighbor.families[*family].is_some() && far.neighbor.families[*family].is_some();
+        let checks = [
+            (expects(near, far.speaker.asn) && expects(far, near.speaker.asn), "the AS numbers do not agree"),
+            (near.neighbor.password == far.neighbor.password, "the passwords differ"),
+            (
+                near.is_external() || near.speaker.router_id != far.speaker.router_id,
+                "both ends have one router identifier",
+            ),
+            (Family::ALL.iter().any(shared), "no address family is active on both ends"),
+        ];
+        near.refusal(routers[0].0, underlay)
+            .or_else(|| far.refusal(routers[1].0, underlay))
+            .or_else(|| checks.iter().find(|(holds, _)| !holds).map(|(_, reason)| *reason))
+            .or_else(|| {
+                (!opens(0, near) && !opens(1, far))
+                    .then_some("neither end connects from the address that the other expects")
+            })
+    }
+}
