@@ -147,8 +147,12 @@ impl Lab {
         Ok(tables)
     }
 
-    /// For each prefix, how the tables differ from the nearest of the model's stable states.
-    fn differences(&self, real: &Tables, states: &[Tables]) -> Vec<Difference> {
+    /// For each prefix, how the main tables now differ from the nearest of the model's stable states.
+    pub fn differences(&self, model: &Routing) -> Result<Vec<Difference>, Error> {
+        Ok(self.compare(&self.tables(model)?, &expected(model)))
+    }
+
+    fn compare(&self, real: &Tables, states: &[Tables]) -> Vec<Difference> {
         let prefixes: BTreeSet<&IpNet> = states.iter().chain([real]).flat_map(Tables::keys).collect();
         let against = |prefix: IpNet, state: &Tables| {
             let differ = |(at, router): (usize, &String)| {
@@ -177,7 +181,7 @@ impl Lab {
         loop {
             let reading = Instant::now();
             let tables = self.tables(model)?;
-            let differences = self.differences(&tables, &states);
+            let differences = self.compare(&tables, &states);
             if tables != last {
                 (last, since) = (tables, Instant::now());
             }

@@ -1,5 +1,8 @@
 //! Tests that run real FRR daemons.
 
+mod differential;
+mod networks;
+mod policies;
 mod running;
 
 use std::sync::Arc;

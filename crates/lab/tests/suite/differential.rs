@@ -1,0 +1,175 @@
+//! The model against real FRR on random networks: the main tables, and every route in the BGP tables.
+//!
+//! `HITLESS_LAB_SEEDS` names the networks, as `0..100` or `7,12`. One that disagrees is saved under `target/tmp`.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::Path;
+use std::time::{Duration, Instant};
+
+use hitless_engine::{Route, Routing, Solved, Stability, State};
+use hitless_lab::{Lab, available_for_test};
+use hitless_model::Community;
+use ipnet::IpNet;
+use serde_json::Value;
+
+use crate::{networks, routes, snapshot};
+
+/// How long the routers may disagree with the model and not change, before that counts.
+const QUIET: Duration = Duration::from_secs(12);
+
+/// A line for each BGP route of each router.
+type Rows = BTreeSet<String>;
+
+fn seeds() -> Vec<u64> {
+    let wanted = std::env::var("HITLESS_LAB_SEEDS").unwrap_or_else(|_| "0..3".to_owned());
+    let number = |text: &str| text.parse::<u64>().expect("HITLESS_LAB_SEEDS is like 0..100 or 7,12");
+    let range = |part: &str| match part.split_once("..") {
+        Some((from, to)) => number(from)..number(to),
+        None => number(part)..number(part) + 1,
+    };
+    wanted.split(',').flat_map(range).collect()
+}
+
+fn joined<T: ToString>(items: impl IntoIterator<Item = T>) -> String {
+    items.into_iter().map(|item| item.to_string()).collect::<Vec<_>>().join(" ")
+}
+
+fn model_rows(model: &Routing, solved: &Solved, state: &State) -> Rows {
+    let mut rows = Rows::new();
+    for router in model.fabric.network.ids() {
+        let chosen = &state.choices[router.index()].paths;
+        let own = state.own[router.index()].filter(|own| chosen.contains(own));
+        for id in state.table(&model.fabric, router).map(|(_, id)| id).chain(own) {
+            let route: &Route = &solved.routes[id];
+            let from = route.sender().zip(route.next_hop).map(|(from, hop)| format!("{} via {hop}", from.address));
+            rows.insert(format!(
+                "{} {} from {} weight {} pref {} med {} {} path [{}] communities [{}]",
+                model.fabric.network[router].name,
+                chosen.iter().position(|one| *one == id).map_or("-", |at| if at == 0 { "best" } else { "multipath" }),
+                from.unwrap_or_else(|| "itself".to_owned()),
+                route.weight,
+                route.local_pref,
+                route.med.unwrap_or(0),
+                route.origin,
+                joined(&route.as_path),
+                joined(&route.communities),
+            ));
+        }
+    }
+    rows
+}
+
+/// A router's own routes count only where they are selected.
+fn real_row(router: &str, path: &Value, default_pref: &Value) -> Option<String> {
+    let text = |value: &Value| value.as_str().unwrap_or_default().to_owned();
+    let (peer, best) = (text(&path["peer"]["peerId"]), path["bestpath"]["overall"] == true);
+    let own = peer == "0.0.0.0" || peer == "::";
+    if path["origin"].is_null() || path["removed"] == true || (own && !best) {
+        return None;
+    }
+    let communities = format!("{} {}", text(&path["community"]["string"]), text(&path["largeCommunity"]["string"]));
+    let communities: BTreeSet<Community> = communities.split_whitespace().map(|one| one.parse().unwrap()).collect();
+    let rank = [(best, "best"), (path["multipath"] == true, "multipath")].into_iter().find(|(holds, _)| *holds);
+    Some(format!(
+        "{router} {} from {} weight {} pref {} med {} {} path [{}] communities [{}]",
+        rank.map_or("-", |(_, rank)| rank),
+        if own { "itself".to_owned() } else { format!("{peer} via {}", text(&path["nexthops"][0]["ip"])) },
+        path["weight"].as_u64().unwrap_or(0),
+        path.get("locPrf").unwrap_or(default_pref),
+        path["metric"].as_u64().unwrap_or(0),
+        text(&path["origin"]).to_lowercase(),
+        text(&path["aspath"]["string"]).replace("Local", ""),
+        joined(communities),
+    ))
+}
+
+fn real_rows(lab: &Lab) -> BTreeMap<IpNet, Rows> {
+    let mut rows = BTreeMap::<IpNet, Rows>::new();
+    for router in lab.routers() {
+        let printed = lab.ask(router, &["show bgp ipv4 unicast json detail", "show bgp ipv6 unicast json detail"]);
+        for table in serde_json::Deserializer::from_str(&printed.unwrap()).into_iter::<Value>().map(Result::unwrap) {
+            for (prefix, paths) in table["routes"].as_object().into_iter().flatten() {
+                let paths = paths.get("paths").unwrap_or(paths).as_array().unwrap();
+                let found = paths.iter().filter_map(|path| real_row(router, path, &table["defaultLocPrf"]));
+                rows.entry(prefix.parse().unwrap()).or_default().extend(found);
+            }
+        }
+    }
+    rows
+}
+
+/// Whether the model warns that it cannot say what the routers select.
+fn is_open(solved: &Solved) -> bool {
+    matches!(solved.stability, Stability::Oscillates(_) | Stability::TooMany)
+        || solved.states.iter().any(|state| state.choices.iter().any(|choice| choice.erratic))
+}
+
+/// How the BGP tables differ from the nearest stable state of each prefix.
+fn bgp_differences(model: &Routing, mut real: BTreeMap<IpNet, Rows>) -> Vec<String> {
+    let mut lines = Vec::new();
+    for (class, solved) in model.classes.list.iter().zip(&model.solved) {
+        for prefix in class.prefixes.iter() {
+            let real = real.remove(prefix).unwrap_or_default();
+            let states = solved.states.iter().map(|state| model_rows(model, solved, state));
+            let nearest = states.min_by_key(|rows| rows.symmetric_difference(&real).count()).unwrap();
+            for row in nearest.symmetric_difference(&real).filter(|_| !is_open(solved)) {
+                lines.push(format!("{prefix} {}: {row}", if real.contains(row) { "  FRR" } else { "model" }));
+            }
+        }
+    }
+    lines.extend(real.iter().flat_map(|(prefix, rows)| rows.iter().map(move |row| format!("{prefix}   FRR: {row}"))));
+    lines
+}
+
+/// The disagreements on one network.
+fn compare(seed: u64) -> Vec<String> {
+    let (files, announced) = networks::generate(seed);
+    let (network, routes) = (snapshot(&files), routes(&announced));
+    let unmodelled: Vec<_> = network.devices.iter().flat_map(|device| device.unmodelled()).collect();
+    assert_eq!(unmodelled, [], "network {seed}");
+    let model = Routing::simulate(network.network(), &routes);
+    let open = |prefix| model.classes.find(prefix).is_some_and(|class| is_open(&model.solved[class]));
+    let lab = Lab::start(&network, &[], &routes).unwrap();
+
+    let (started, mut since, mut last) = (Instant::now(), Instant::now(), Vec::new());
+    let (lines, count) = loop {
+        let real = real_rows(&lab);
+        let count: usize = real.iter().filter(|(prefix, _)| !open(**prefix)).map(|(_, rows)| rows.len()).sum();
+        let mut lines = bgp_differences(&model, real);
+        let main = lab.differences(&model).unwrap();
+        lines.extend(main.iter().filter(|difference| !open(difference.prefix)).map(ToString::to_string));
+        if lines != last {
+            (last, since) = (lines.clone(), Instant::now());
+        } else if lines.is_empty() || since.elapsed() > QUIET {
+            break (lines, count);
+        }
+        if started.elapsed() > 6 * QUIET {
+            break (lines, count);
+        }
+        std::thread::sleep(Duration::from_secs(1));
+    };
+    let left_out = model.solved.iter().filter(|solved| is_open(solved)).count();
+    eprintln!("network {seed}: {count} BGP routes, {left_out} classes left open, {} disagreements", lines.len());
+
+    if !lines.is_empty() {
+        let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join(format!("network-{seed}"));
+        std::fs::create_dir_all(&folder).unwrap();
+        let shows = ["show ip route", "show ipv6 route", "show bgp all summary", "show bgp all", "show running-config"];
+        let shown: String = lab.routers().iter().map(|router| lab.ask(router, &shows).unwrap()).collect();
+        let more = [("routes.toml", announced), ("disagreements.md", lines.join("\n") + "\n"), ("routers.md", shown)];
+        for (name, text) in files.into_iter().chain(more.map(|(name, text)| (name.to_owned(), text))) {
+            std::fs::write(folder.join(name), text).unwrap();
+        }
+    }
+    lines
+}
+
+#[test]
+fn the_model_has_the_tables_of_real_frr_on_random_networks() {
+    if !available_for_test() {
+        return;
+    }
+    let first_line = |seed| compare(seed).first().map(|line| format!("network {seed}: {line}"));
+    let failures: Vec<String> = seeds().into_iter().filter_map(first_line).collect();
+    assert!(failures.is_empty(), "{}", failures.join("\n"));
+}
