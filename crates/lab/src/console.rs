@@ -1,11 +1,17 @@
 //! The lab's routers as the runner sees them.
 
+use std::sync::PoisonError;
 use std::time::Duration;
 
+use hitless_model::Error;
 use hitless_run::{Console, Fault, Routers, Vtysh};
 
 use crate::Lab;
 use crate::names::Aliases;
+use crate::sandbox::failure;
+
+/// How long a router may take to show a table.
+const PATIENCE: Duration = Duration::from_secs(120);
 
 /// A console on which the interfaces have the operator's names.
 struct Renamed(Vtysh, Aliases);
@@ -13,6 +19,25 @@ struct Renamed(Vtysh, Aliases);
 impl Console for Renamed {
     fn enter(&mut self, line: &str, patience: Duration) -> Result<String, Fault> {
         self.0.enter(&self.1.inward(line), patience).map(|printed| self.1.outward(printed))
+    }
+}
+
+impl Lab {
+    /// What a router prints for `show` and these words. It is quicker than [`Lab::ask`], for it keeps its console.
+    pub fn show(&self, router: &str, what: &str) -> Result<String, Error> {
+        let mut kept = self.readers[self.find(router)?].lock().unwrap_or_else(PoisonError::into_inner);
+        let shown = kept.take().map_or_else(|| self.connect(router), Ok).and_then(|mut console| {
+            let printed = console.enter(&format!("show {what}"), PATIENCE)?;
+            *kept = Some(console);
+            Ok(printed)
+        });
+        shown.map_err(|fault| {
+            let cause = match fault {
+                Fault::Rejected(words) | Fault::Lost(words) => words,
+                Fault::Silent => "it does not answer".to_owned(),
+            };
+            failure(&format!("have {router} show {what}"), cause)
+        })
     }
 }
 

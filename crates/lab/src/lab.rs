@@ -2,11 +2,12 @@
 
 use std::ffi::OsStr;
 use std::process::{Command, Stdio};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use hitless_config::Snapshot;
 use hitless_engine::Routing;
 use hitless_model::{Announcement, Error, some_of};
+use hitless_run::Console;
 
 use crate::daemons;
 use crate::peer::Peers;
@@ -18,7 +19,9 @@ const MOST_ROUTERS: usize = 250;
 
 /// A network of real routing daemons. Dropping it ends everything in it.
 pub struct Lab {
-    // The neighbours stop before their namespaces go.
+    // The consoles and the neighbours end before their namespaces go.
+    /// By router: a console for reading, once there has been need of one.
+    pub(crate) readers: Vec<Mutex<Option<Box<dyn Console>>>>,
     peers: Peers,
     pub(crate) sandbox: Sandbox,
     pub(crate) wiring: Wiring,
@@ -50,7 +53,7 @@ impl Lab {
         let peers = Peers::start(&sandbox, &wiring, &versions, routes)
             .map_err(|cause| failure("start the outside neighbours", cause))?;
         daemons::start(&sandbox, &wiring, &snapshots)?;
-        Ok(Self { peers, sandbox, wiring, names })
+        Ok(Self { readers: names.iter().map(|_| Mutex::default()).collect(), peers, sandbox, wiring, names })
     }
 
     /// The routers' hostnames, in order.
@@ -107,7 +110,7 @@ impl Lab {
     /// The configurations that the routers run now.
     pub fn running(&self) -> Result<Snapshot, Error> {
         let read = |(at, name): (usize, &String)| {
-            let text = self.ask(name, &["show running-config"])?;
+            let text = self.show(name, "running-config")?;
             let lines = text.lines().filter(|line| !line.starts_with("hostname "));
             Ok((format!("{at}.conf"), lines.fold(format!("hostname {name}\n"), |text, line| text + line + "\n")))
         };

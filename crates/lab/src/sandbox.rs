@@ -32,7 +32,7 @@ cat >/dev/null
 "#;
 
 /// The search path, with the folders that only root's usually has.
-fn search_path() -> OsString {
+pub(crate) fn search_path() -> OsString {
     let mut path = std::env::var_os("PATH").unwrap_or_else(|| "/usr/bin:/bin".into());
     path.push(":/usr/sbin:/sbin");
     path

@@ -5,12 +5,13 @@ use std::fmt;
 use std::net::IpAddr;
 use std::time::{Duration, Instant};
 
-use hitless_engine::{InstalledRoute, Routing};
+use hitless_engine::{InstalledRoute, Routing, Solved};
 use hitless_model::{Error, Protocol};
 use ipnet::IpNet;
 use serde::Deserialize;
 
 use crate::Lab;
+use crate::census::Census;
 use crate::sandbox::failure;
 use crate::wiring::owner_of;
 
@@ -129,7 +130,7 @@ impl Lab {
                 };
                 owner.and_then(|owner| self.names.get(owner).cloned()).unwrap_or_else(|| address.to_string())
             };
-            let printed = self.ask(name, &["show ip route json", "show ipv6 route json"])?;
+            let printed = self.show(name, "ip route json")? + &self.show(name, "ipv6 route json")?;
             for table in serde_json::Deserializer::from_str(&printed).into_iter::<BTreeMap<IpNet, Vec<ShownRoute>>>() {
                 let table = table.map_err(|cause| failure(&format!("read the table of {name}"), cause))?;
                 for (prefix, routes) in table.into_iter().filter(|(prefix, _)| is_routed(*prefix)) {
@@ -152,6 +153,20 @@ impl Lab {
         Ok(self.compare(&self.tables(model)?, &expected(model)))
     }
 
+    /// By class: the model's stable state that the main tables are nearest to.
+    pub(crate) fn states(&self, model: &Routing) -> Result<Vec<usize>, Error> {
+        let (real, states) = (self.tables(model)?, expected(model));
+        let nearest = |solved: &Solved| {
+            let real = real.get(&solved.routes.prefix).into_iter().flatten();
+            let misses = |&state: &usize| {
+                let model = states[state].get(&solved.routes.prefix);
+                real.clone().filter(|(router, entry)| model.and_then(|model| model.get(router)) != Some(entry)).count()
+            };
+            (0..solved.states.len()).min_by_key(misses).unwrap_or(0)
+        };
+        Ok(model.solved.iter().map(nearest).collect())
+    }
+
     fn compare(&self, real: &Tables, states: &[Tables]) -> Vec<Difference> {
         let prefixes: BTreeSet<&IpNet> = states.iter().chain([real]).flat_map(Tables::keys).collect();
         let against = |prefix: IpNet, state: &Tables| {
@@ -171,21 +186,21 @@ impl Lab {
         prefixes.into_iter().filter_map(nearest).flatten().collect()
     }
 
-    /// Waits until the main tables are those of a stable state of the model, and returns no differences.
+    /// Waits until the model's sessions are up and the main tables are those of one of its stable states, and returns
+    /// no differences.
     ///
     /// If they stay different and unchanged for `quiet`, or are still changing after four times as long, it returns how
     /// they differ. On its default timers OSPF can be silent for 40 seconds while it elects a designated router.
     pub fn settle(&self, model: &Routing, quiet: Duration) -> Result<Vec<Difference>, Error> {
         let (states, started) = (expected(model), Instant::now());
-        let (mut last, mut since) = (Tables::new(), started);
+        let (mut last, mut since, sessions) = (None, started, Census::sessions_of(model));
         loop {
             let reading = Instant::now();
-            let tables = self.tables(model)?;
-            let differences = self.compare(&tables, &states);
-            if tables != last {
-                (last, since) = (tables, Instant::now());
-            }
-            let needed = if differences.is_empty() { STEADY } else { quiet };
+            let (tables, census) = (self.tables(model)?, self.census()?);
+let differences = self.compare(&tables, &states);
+let seen = Some((tables, census));
+if seen != last { (last, since) = (seen, Instant::now()); }
+let needed = if differences.is_empty() && census.sessions >= sessions { STEADY } else { quiet };
             if reading.saturating_duration_since(since) >= needed || started.elapsed() >= 4 * quiet {
                 return Ok(differences);
             }

@@ -53,7 +53,7 @@ impl Routes {
         }
         let mut passed = SmallVec::<[_; 2]>::new();
         for (mut route, policy, source) in made {
-            if (Context { source, ..Context::new(prefix, None) }).permits(policy, &mut route) {
+            if (Context { source, lacks_local_pref: true, ..Context::new(prefix, None) }).permits(policy, &mut route) {
                 passed.push(self.intern(route));
             }
         }
@@ -195,7 +195,8 @@ impl Routes {
         if external {
             route.local_pref = speaker.default_local_pref;
         }
-        let permitted = Context::new(self.prefix, Some(end.neighbor.address)).permits(&peering.import, &mut route);
+        let mut context = Context { lacks_local_pref: external, ..Context::new(self.prefix, Some(end.neighbor.address)) };
+        let permitted = context.permits(&peering.import, &mut route);
         if !permitted || route.next_hop.is_some_and(|next_hop| end.owns(next_hop)) {
             return None;
         }

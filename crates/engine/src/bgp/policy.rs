@@ -22,11 +22,13 @@ pub(super) struct Context<'a> {
     pub source: Option<&'a RibRoute>,
     /// Whether the policy settled the next hop, so that no default may replace it.
     pub next_hop_fixed: bool,
+    /// Whether the route has no LOCAL_PREF attribute yet. FRR then adds to 0 and subtracts from 0, not the default.
+    pub lacks_local_pref: bool,
 }
 
 impl Context<'_> {
     pub(super) fn new(prefix: IpNet, peer_address: Option<IpAddr>) -> Self {
-        Self { prefix, peer_address, source: None, next_hop_fixed: false }
+        Self { prefix, peer_address, source: None, next_hop_fixed: false, lacks_local_pref: false }
     }
 
     /// Runs a policy on a route, and says whether it passes.
@@ -85,6 +87,7 @@ impl Context<'_> {
                     CommunityTest::Pattern(pattern) => pattern.0.is_match(&spaced(&own)),
                 })
             }
+            Match::LocalPref(value) if self.lacks_local_pref && route.sender().is_some() => *value == 0,
             Match::LocalPref(value) => route.local_pref == *value,
             Match::Med(value) => route.med.unwrap_or(0) == *value,
             Match::Origin(origin) => route.origin == *origin,
@@ -107,7 +110,10 @@ impl Context<'_> {
 
     fn apply(&mut self, set: &Set, route: &mut Route) {
         match set {
-            Set::LocalPref(change) => route.local_pref = adjusted(route.local_pref, *change),
+            Set::LocalPref(change) => {
+                let present = if std::mem::take(&mut self.lacks_local_pref) { 0 } else { route.local_pref };
+                route.local_pref = adjusted(present, *change);
+            }
             Set::Med(change) => route.med = Some(adjusted(route.med.unwrap_or(0), *change)),
             Set::Weight(weight) => route.weight = *weight,
             Set::Origin(origin) => route.origin = *origin,

@@ -232,8 +232,13 @@ impl Domain {
     /// Every router's route to a prefix.
     pub(super) fn routes(&self, prefix: IpNet, underlay: &Underlay, depth: u8) -> PerRouter<Route> {
         let mut routes = self.internal(self.stubs.get(&prefix).map_or(&[], |stubs| stubs));
-        for &origin in &self.boundary {
-            let Some((metric, tag, forward_to)) = self.external(origin, prefix, underlay, depth) else { continue };
+        let external = |&origin: &RouterId| Some((origin, self.external(origin, prefix, underlay, depth)?));
+        let mut externals: Vec<_> = self.boundary.iter().filter_map(external).collect();
+        externals.sort_by_key(|(_, external)| external.floating);
+        for (origin, External { metric, tag, forward_to, floating }) in externals {
+            if floating && routes[origin.index()].is_some() {
+                continue;
+            }
             let toward = match forward_to {
                 Some((subnet, _)) => self.internal(&self.stubs[&subnet]),
                 None => {
@@ -254,14 +259,14 @@ impl Domain {
         routes.into()
     }
 
-    /// The metric, the tag and the forwarding address with which a router announces a prefix as an external one.
+    /// How a router announces a prefix as an external one.
     fn external(&self, router: RouterId, prefix: IpNet, underlay: &Underlay, depth: u8) -> Option<External> {
         let base = underlay.base(router);
         let process = base.ospf[Family::of(prefix.addr())].as_ref()?;
         if prefix.prefix_len() == 0 {
-            return process.always_default.map(|metric| (metric, 0, None));
+            return process.always_default.map(|metric| External { metric, tag: 0, forward_to: None, floating: false });
         }
-        let route = underlay.own_route(router, prefix, depth).filter(|route| route.distance <= process.distance)?;
+        let route = underlay.own_route(router, prefix, depth)?;
         let mut enabled = base.interfaces.iter().flat_map(|interface| &interface.ospf).map(|ospf| ospf.address.trunc());
         if enabled.clone().any(|subnet| subnet == prefix) {
             return None;
@@ -274,7 +279,7 @@ impl Domain {
                 .find(|subnet| subnet.contains(&gateway) && self.stubs.contains_key(subnet))
                 .map(|subnet| (subnet, gateway))
         });
-        Some((metric, tag, forward_to))
+        Some(External { metric, tag, forward_to, floating: route.distance > process.distance })
     }
 
     /// A route as it enters the main table; none for a destination of the router's own.
@@ -317,4 +322,12 @@ impl Domain {
     }
 }
 
-type External = (ExternalMetric, u32, Option<(IpNet, IpAddr)>);
+/// An AS-external route, as its origin announces it.
+struct External {
+    metric: ExternalMetric,
+    tag: u32,
+    /// The forwarding address, with its subnet.
+    forward_to: Option<(IpNet, IpAddr)>,
+    /// Whether it comes from a static route that is used only while OSPF has no route.
+    floating: bool,
+}

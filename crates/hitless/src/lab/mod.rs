@@ -1,1 +1,95 @@
-//! Rehearses plans on real routing daemons.
+//! Real FRR daemons in private Linux namespaces: [`Plan::rehearse`] runs a plan on them, and a [`Lab`] keeps them
+//! running.
+//!
+//! Both need FRR, iproute2 and util-linux, and either root or user namespaces. Nothing outlives the calling process.
+
+use std::ffi::OsStr;
+use std::process::Command;
+
+use hitless_config::Device;
+pub use hitless_lab::{Rehearsal, Sighting, TableEntries};
+use hitless_model::{Error, Place};
+use hitless_plan::{Phase, Stage, Step};
+
+use crate::Plan;
+use crate::inputs::Inputs;
+
+/// How to rehearse.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct RehearseOptions {
+    /// Whether to push the end configurations at once instead of following the plan, for comparison.
+    pub direct: bool,
+}
+
+/// Checks that this machine can run a lab, or says what it lacks.
+pub fn available() -> Result<(), Error> {
+    hitless_lab::available()
+}
+
+/// Reads the files that a plan was made from, which must not have changed.
+fn inputs_of(plan: &Plan) -> Result<Inputs, Error> {
+    let recorded = &plan.0.inputs;
+    let routes = recorded.routes.as_ref().map(|routes| routes.path.as_path());
+    let inputs = Inputs::read(&recorded.before.path, &recorded.after.path, routes, plan.0.rules.clone())?;
+    let present = [inputs.before.fingerprint(), inputs.after.fingerprint(), inputs.routes_fingerprint()];
+    let mut files = [&recorded.before, &recorded.after].into_iter().chain(&recorded.routes).zip(present);
+    match files.find(|(file, present)| file.fingerprint != *present) {
+        Some((file, _)) => Err(Error::new("stale-plan", "this has changed since the plan was made", "plan again")
+            .at(Place::new(file.path.display().to_string(), 0))),
+        None => Ok(inputs),
+    }
+}
+
+/// The stage in which every router gets its end configuration, and nothing is waited for.
+fn push(inputs: &Inputs) -> Stage {
+    let step = |(old, new): (&Device, &Device)| Step {
+        router: old.name().to_owned(),
+        purpose: "take the end configuration".to_owned(),
+        commands: old.commands_to(new),
+        ..Step::default()
+    };
+    let steps = inputs.before.devices.iter().zip(&inputs.after.devices).map(step);
+    let steps = steps.filter(|step| !step.commands.is_empty()).collect();
+    Stage { phase: Phase::Round, title: "push the change at once".to_owned(), steps }
+}
+
+impl Plan {
+    /// Runs the plan on real daemons while every router sends probes, and holds their paths against the plan's rules.
+    ///
+    /// `progress` is given a line whenever there is news.
+    pub fn rehearse(&self, options: &RehearseOptions, progress: impl Fn(&str) + Sync) -> Result<Rehearsal, Error> {
+        let inputs = inputs_of(self)?;
+        let direct = options.direct.then(|| hitless_plan::Plan { stages: vec![push(&inputs)], ..self.0.clone() });
+        let mut rehearsal = hitless_lab::rehearse(inputs.task(), direct.as_ref().unwrap_or(&self.0), &progress)?;
+        rehearsal.findings = crate::sorted(rehearsal.findings);
+        Ok(rehearsal)
+    }
+}
+
+/// The network that a plan starts from, running. Dropping it ends it.
+pub struct Lab {
+    lab: hitless_lab::Lab,
+    differences: Vec<String>,
+}
+
+impl Lab {
+    /// Starts the routers and their outside neighbours, and waits for their routes.
+    pub fn start(plan: &Plan) -> Result<Self, Error> {
+        let inputs = inputs_of(plan)?;
+        let lab = hitless_lab::Lab::start(&inputs.before, &[&inputs.after], &inputs.change.announcements)?;
+        let differences = lab.settle(&inputs.change.before, hitless_lab::QUIET)?;
+        Ok(Self { lab, differences: differences.iter().map(ToString::to_string).collect() })
+    }
+
+    /// Each route on which the routers and the model disagreed at the start, in words.
+    pub fn differences(&self) -> &[String] {
+        &self.differences
+    }
+
+    /// A program that can reach the routers. `HITLESS_INVENTORY` names their inventory, and its `ssh` is a stand-in
+    /// that reaches them and nothing else.
+    pub fn command(&self, program: impl AsRef<OsStr>) -> Result<Command, Error> {
+        self.lab.beside(program)
+    }
+}

@@ -86,8 +86,8 @@ fn real_row(router: &str, path: &Value, default_pref: &Value) -> Option<String> 
 fn real_rows(lab: &Lab) -> BTreeMap<IpNet, Rows> {
     let mut rows = BTreeMap::<IpNet, Rows>::new();
     for router in lab.routers() {
-        let printed = lab.ask(router, &["show bgp ipv4 unicast json detail", "show bgp ipv6 unicast json detail"]);
-        for table in serde_json::Deserializer::from_str(&printed.unwrap()).into_iter::<Value>().map(Result::unwrap) {
+        let printed = ["ipv4", "ipv6"].map(|family| lab.show(router, &format!("bgp {family} unicast json detail")).unwrap()).concat();
+        for table in serde_json::Deserializer::from_str(&printed).into_iter::<Value>().map(Result::unwrap) {
             for (prefix, paths) in table["routes"].as_object().into_iter().flatten() {
                 let paths = paths.get("paths").unwrap_or(paths).as_array().unwrap();
                 let found = paths.iter().filter_map(|path| real_row(router, path, &table["defaultLocPrf"]));
@@ -98,8 +98,11 @@ fn real_rows(lab: &Lab) -> BTreeMap<IpNet, Rows> {
     rows
 }
 
-/// Whether the model warns that it cannot say what the routers select.
+/// Whether what the routers select rests on their history. The model warns of all such cases but one: FRR takes a host
+/// route to its own next hop as unusable when it arrives, and as usable once the way to that next hop has changed.
 fn is_open(solved: &Solved) -> bool {
+    let mut held = solved.states[0].held.iter().flatten();
+    held.any(|id| solved.routes[*id].next_hop.map(IpNet::from) == Some(solved.routes.prefix)) ||
     matches!(solved.stability, Stability::Oscillates(_) | Stability::TooMany)
         || solved.states.iter().any(|state| state.choices.iter().any(|choice| choice.erratic))
 }

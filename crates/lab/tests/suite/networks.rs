@@ -152,6 +152,7 @@ impl Generator {
 
     /// A router's loopback, static routes and OSPF processes.
     fn underlay(&mut self, at: usize) {
+let inside: Vec<usize> = (0..self.routers.len()).filter(|&far| far != at && self.routers[far].asn == self.routers[at].asn).collect();
         let (router, rng) = (&mut self.routers[at], &mut self.rng);
         for family in 0..self.families {
             let (ip, own) = (IP[family], loopback(at));
@@ -162,7 +163,7 @@ impl Generator {
                 let prefix = if chance(rng, 25) { pick(rng, PREFIXES[family]) } else { &own_prefix[family] };
                 let target = match rng.u32(..5) {
                     0 => "blackhole".to_owned(),
-                    1 => loopback((at + rng.usize(1..4)) % 6)[family].clone(),
+                    1 if !inside.is_empty() => loopback(pick(rng, &inside))[family].clone(),
                     _ => router.gateways[rng.usize(..router.gateways.len())][family].clone(),
                 };
                 let options = pick(rng, &["", "", " tag 1", " 150", " 250", " tag 2 50"]);
