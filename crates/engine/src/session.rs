@@ -64,6 +64,8 @@ pub struct End {
     pub neighbor: Arc<Neighbor>,
     /// Our address in the session.
     pub local: Option<IpAddr>,
+    /// Whether the other end is one of our routers.
+    pub(crate) inside: bool,
     pub(crate) speaker: Speaker,
     pub(crate) families: Arc<PerFamily<BgpFamily>>,
     pub(crate) base: Arc<Base>,
@@ -78,6 +80,7 @@ pub(crate) struct Speaker {
     pub default_local_pref: u32,
     pub client_to_client: bool,
     pub policy_on_reflected: bool,
+    pub missing_med_worst: bool,
 }
 
 impl PartialEq for End {
@@ -85,7 +88,7 @@ impl PartialEq for End {
         fn same<T: PartialEq>(one: &Arc<T>, other: &Arc<T>) -> bool {
             Arc::ptr_eq(one, other) || one == other
         }
-        (self.local, self.speaker) == (other.local, other.speaker)
+        (self.local, self.inside, self.speaker) == (other.local, other.inside, other.speaker)
             && same(&self.neighbor, &other.neighbor)
             && same(&self.families, &other.families)
             && same(&self.base, &other.base)
@@ -108,10 +111,12 @@ impl End {
             default_local_pref: bgp.default_local_pref,
             client_to_client: bgp.client_to_client,
             policy_on_reflected: bgp.policy_on_reflected,
+            missing_med_worst: bgp.decision.missing_med_worst,
         };
         Some(Self {
             neighbor: neighbor.clone(),
             local,
+            inside: matches!(key, SessionKey::Inside(_)),
             speaker,
             families: bgp.families.clone(),
             base: router.base.clone(),

@@ -52,6 +52,17 @@ pub struct Difference {
     pub model: Option<Entry>,
 }
 
+impl Difference {
+    /// Whether the router has the model's route, but with only some of its next hops.
+    pub fn is_narrower(&self) -> bool {
+        self.real.as_ref().zip(self.model.as_ref()).is_some_and(|(real, model)| {
+            (&real.protocol, real.distance, real.metric) == (&model.protocol, model.distance, model.metric)
+                && !real.hops.is_empty()
+                && real.hops.is_subset(&model.hops)
+        })
+    }
+}
+
 impl fmt::Display for Difference {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let [real, model] =
@@ -197,10 +208,12 @@ impl Lab {
         loop {
             let reading = Instant::now();
             let (tables, census) = (self.tables(model)?, self.census()?);
-let differences = self.compare(&tables, &states);
-let seen = Some((tables, census));
-if seen != last { (last, since) = (seen, Instant::now()); }
-let needed = if differences.is_empty() && census.sessions >= sessions { STEADY } else { quiet };
+            let differences = self.compare(&tables, &states);
+            let seen = Some((tables, census));
+            if seen != last {
+                (last, since) = (seen, Instant::now());
+            }
+            let needed = if differences.is_empty() && census.sessions >= sessions { STEADY } else { quiet };
             if reading.saturating_duration_since(since) >= needed || started.elapsed() >= 4 * quiet {
                 return Ok(differences);
             }

@@ -106,9 +106,9 @@ impl<'a> Decider<'a> {
     fn resolved<T>(&self, route: &Route, read: impl FnOnce(&Resolved) -> T) -> Option<T> {
         let all = self.underlay.resolve(route.next_hop?);
         let resolved = all[self.id.index()].as_ref()?;
-        // FRR never uses a host route to its own next hop, whatever else leads there.
-        let through_itself = (resolved.route.protocol == Protocol::Bgp && resolved.via == self.routes.prefix)
-            || self.routes.prefix == route.next_hop?.into();
+        // FRR refuses a host route to its own next hop. It does select a wider route that resolves through another path
+        // to the same prefix, which then cannot be installed, so that the two take turns for ever.
+        let through_itself = self.routes.prefix == route.next_hop?.into();
         let near_enough = !route.sender()?.adjacent || resolved.route.protocol == Protocol::Connected;
         (near_enough && !through_itself).then(|| read(resolved))
     }

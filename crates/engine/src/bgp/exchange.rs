@@ -37,11 +37,7 @@ impl Routes {
         if let Some(source) = &source
             && let Some(rule) = settings.redistribute.iter().find(|rule| rule.from == source.protocol)
         {
-            let next_hop = source
-                .hops
-                .first()
-                .and_then(|hop| hop.address)
-                .filter(|address| address.is_ipv4() && prefix.addr().is_ipv4());
+            let next_hop = underlay.gateway(id, prefix, source);
             let route = own(Origin::Incomplete, Learned::Originated { from });
             let route = Route { med: rule.med.or(Some(source.metric)), tag: source.tag, next_hop, ..route };
             made.push((route, &rule.policy, Some(source)));
@@ -82,11 +78,12 @@ impl Routes {
         // On a shared subnet an eBGP neighbour is told the real next hop (RFC 4271, section 5.1.3).
         let shared =
             |next_hop: IpAddr| end.subnets().any(|own| own.contains(&next_hop) && own.contains(&end.neighbor.address));
+        let returning = route.sender().is_some_and(|sender| sender.address == end.neighbor.address);
         let keep = route.next_hop.filter(|&next_hop| match peering.next_hop_self {
             _ if next_hop_fixed || peering.next_hop_unchanged => true,
             NextHopSelf::Always => false,
             NextHopSelf::NotReflected => reflected,
-            NextHopSelf::No => !external || shared(next_hop),
+            NextHopSelf::No => !external || (shared(next_hop) && !returning),
         });
         route.next_hop = Some(keep.or(own_address)?);
         route
@@ -118,7 +115,10 @@ impl Routes {
         let reflected = best.is_internal() && !external;
         if let Some(sender) = best.sender() {
             let reflects = if sender.client { !peering.client || end.speaker.client_to_client } else { peering.client };
-            if sender.address == end.neighbor.address || (reflected && !reflects) {
+            // FRR sends a route back to where it came from too. That counts only over eBGP, where `allowas-in` or
+            // `as-override` can let it in again, and what an outside neighbour does with its own route is not our affair.
+            let returns = sender.address == end.neighbor.address && !(external && end.inside);
+            if returns || (reflected && !reflects) {
                 return None;
             }
         }
@@ -145,7 +145,7 @@ impl Routes {
                 theirs.for_each(|asn| *asn = end.speaker.asn);
             }
         }
-        let mut context = Context::new(self.prefix, own_address);
+        let mut context = Context { former_med: best.med, ..Context::new(self.prefix, own_address) };
         if !context.permits(&peering.export, &mut route) {
             None
         } else if reflected && !end.speaker.policy_on_reflected && !peering.export.0.is_empty() {
@@ -195,7 +195,12 @@ impl Routes {
         if external {
             route.local_pref = speaker.default_local_pref;
         }
-        let mut context = Context { lacks_local_pref: external, ..Context::new(self.prefix, Some(end.neighbor.address)) };
+        // An FRR reflector turns a missing MED into 0. No other router can tell, so the routes stay alike for the rest.
+        if speaker.missing_med_worst && route.originator.is_some() {
+            route.med.get_or_insert(0);
+        }
+        let mut context =
+            Context { lacks_local_pref: external, ..Context::new(self.prefix, Some(end.neighbor.address)) };
         let permitted = context.permits(&peering.import, &mut route);
         if !permitted || route.next_hop.is_some_and(|next_hop| end.owns(next_hop)) {
             return None;

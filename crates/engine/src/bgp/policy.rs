@@ -24,11 +24,23 @@ pub(super) struct Context<'a> {
     pub next_hop_fixed: bool,
     /// Whether the route has no LOCAL_PREF attribute yet. FRR then adds to 0 and subtracts from 0, not the default.
     pub lacks_local_pref: bool,
+    /// The MED that was taken off the route on its way out of the AS. FRR still matches on it.
+    pub former_med: Option<u32>,
+    /// Whether the route enters OSPF, whose metric the MED stands for.
+    pub enters_ospf: bool,
 }
 
 impl Context<'_> {
     pub(super) fn new(prefix: IpNet, peer_address: Option<IpAddr>) -> Self {
-        Self { prefix, peer_address, source: None, next_hop_fixed: false, lacks_local_pref: false }
+        Self {
+            prefix,
+            peer_address,
+            source: None,
+            next_hop_fixed: false,
+            lacks_local_pref: false,
+            former_med: None,
+            enters_ospf: false,
+        }
     }
 
     /// Runs a policy on a route, and says whether it passes.
@@ -89,7 +101,7 @@ impl Context<'_> {
             }
             Match::LocalPref(value) if self.lacks_local_pref && route.sender().is_some() => *value == 0,
             Match::LocalPref(value) => route.local_pref == *value,
-            Match::Med(value) => route.med.unwrap_or(0) == *value,
+            Match::Med(value) => route.med.or(self.former_med).unwrap_or(0) == *value,
             Match::Origin(origin) => route.origin == *origin,
             Match::Tag(tag) => route.tag == *tag,
             Match::Protocol(protocol) => match route.learned {
@@ -113,6 +125,14 @@ impl Context<'_> {
             Set::LocalPref(change) => {
                 let present = if std::mem::take(&mut self.lacks_local_pref) { 0 } else { route.local_pref };
                 route.local_pref = adjusted(present, *change);
+            }
+            // ospfd counts from 20 whatever the metric was. ospf6d reads `+5` as 5, and refuses `-5`.
+            Set::Med(change) if self.enters_ospf => {
+                route.med = match (Family::of(self.prefix.addr()), *change) {
+                    (Family::V4, change) => Some(adjusted(20, change)),
+                    (Family::V6, Adjust::To(metric) | Adjust::Add(metric)) => Some(metric),
+                    (Family::V6, Adjust::Subtract(_)) => route.med,
+                }
             }
             Set::Med(change) => route.med = Some(adjusted(route.med.unwrap_or(0), *change)),
             Set::Weight(weight) => route.weight = *weight,
@@ -183,7 +203,8 @@ pub(crate) fn redistributed_metric(
         Route::own(Origin::Incomplete, 0, Learned::Originated { from: Some((source.protocol, source.distance)) });
     (route.med, route.tag, route.next_hop) =
         (Some(default), source.tag, source.hops.first().and_then(|hop| hop.address));
-    let permitted = Context { source: Some(source), ..Context::new(prefix, None) }.permits(&rule.policy, &mut route);
+    let permitted = Context { source: Some(source), enters_ospf: true, ..Context::new(prefix, None) }
+        .permits(&rule.policy, &mut route);
     let metric = route.med.unwrap_or(default);
     let metric = match rule.metric {
         ExternalMetric::Type1(_) => ExternalMetric::Type1(metric),

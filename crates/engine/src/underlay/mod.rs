@@ -273,6 +273,33 @@ impl Underlay {
         best
     }
 
+    /// The gateway that a route takes along into another protocol. Of a static route that is the lowest one as it is
+    /// configured, not what it resolves to. A link-local one means nothing to other routers.
+    pub(crate) fn gateway(&self, router: RouterId, prefix: IpNet, route: &RibRoute) -> Option<IpAddr> {
+        self.gateway_within(router, prefix, route, RECURSION)
+    }
+
+    fn gateway_within(&self, router: RouterId, prefix: IpNet, route: &RibRoute, depth: u8) -> Option<IpAddr> {
+        let resolved = route.hops.iter().filter_map(|hop| hop.address).min();
+        let gateway = match route.protocol {
+            Protocol::Static => {
+                let statics = &self.base(router).statics;
+                let alike = statics[statics.partition_point(|own| own.prefix < prefix)..].iter();
+                let used = alike
+                    .take_while(|own| own.prefix == prefix)
+                    .filter(|own| own.distance == route.distance && self.static_hops(router, own, depth).is_some());
+                let configured = |own: &StaticRoute| match own.target {
+                    StaticTarget::Address(address) => Some(address),
+                    _ => None,
+                };
+                used.filter_map(configured).min().or(resolved)
+            }
+            // The gateways of OSPFv3 are link-local, though our hops name the neighbours by their global addresses.
+            _ => resolved.filter(IpAddr::is_ipv4),
+        };
+        gateway.filter(|gateway| !is_link_local(*gateway))
+    }
+
     fn static_hops(&self, router: RouterId, route: &StaticRoute, depth: u8) -> Option<SmallVec<[Hop; 1]>> {
         match &route.target {
             StaticTarget::Discard => Some(smallvec![]),

@@ -45,14 +45,23 @@ struct Stub {
 enum Kind {
     IntraArea,
     InterArea,
-    External1,
-    External2 { metric: u32 },
+    External1 { way: Way },
+    External2 { metric: u32, way: Way },
+}
+
+/// How an external route's origin is reached, best first. In OSPFv2 this counts before the cost (RFC 2328, 16.4.1).
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+enum Way {
+    WithinAnOuterArea,
+    Other,
 }
 
 /// One router's route to a destination.
 #[derive(Clone, Debug)]
 pub(super) struct Route {
     kind: Kind,
+    /// The area that it was found in.
+    area: u32,
     cost: u64,
     tag: u32,
     edges: SmallVec<[u32; 2]>,
@@ -174,10 +183,11 @@ impl Domain {
     }
 
     /// Dijkstra's algorithm within one area, from the routers that announce a destination outward.
-    fn spread(&self, area: &Area, kind: Kind, seeds: Vec<(u64, RouterId)>, mut found: impl FnMut(usize, Route)) {
+    fn spread(&self, id: u32, kind: Kind, seeds: Vec<(u64, RouterId)>, mut found: impl FnMut(usize, Route)) {
         if seeds.is_empty() {
             return;
         }
+        let area = &self.areas[&id];
         let mut best = vec![(UNREACHED, SmallVec::new()); self.size];
         for &(cost, router) in &seeds {
             best[router.index()].0 = cost.min(best[router.index()].0);
@@ -189,7 +199,7 @@ impl Domain {
                 continue;
             }
             let edges = std::mem::take(&mut best[router.index()].1);
-            found(router.index(), Route { kind, cost, tag: 0, edges, gateway: None });
+            found(router.index(), Route { kind, area: id, cost, tag: 0, edges, gateway: None });
             for &id in &area.inbound[router.index()] {
                 let edge = &self.edges[id as usize];
                 let (through, held) = (cost + u64::from(edge.cost), &mut best[edge.from.index()]);
@@ -204,11 +214,18 @@ impl Domain {
     }
 
     /// Intra-area routes, then summaries into the backbone, then summaries out of it.
-    fn internal(&self, stubs: &[Stub]) -> Vec<Option<Route>> {
+    ///
+    /// With `one_area`, as toward a boundary router in OSPFv2, a route uses a single area: any before the backbone, then
+    /// the cheapest, then the highest (RFC 2328, 16.4).
+    fn internal(&self, stubs: &[Stub], one_area: bool) -> Vec<Option<Route>> {
         let mut routes = vec![None; self.size];
-        for (id, area) in &self.areas {
+        for id in self.areas.keys() {
             let seeds = stubs.iter().filter(|stub| stub.area == *id).map(|stub| (stub.cost.into(), stub.router));
-            self.spread(area, Kind::IntraArea, seeds.collect(), |router, route| offer(&mut routes[router], route));
+            self.spread(*id, Kind::IntraArea, seeds.collect(), |router, route| {
+                routes[router]
+                    .take_if(|held: &mut Route| one_area && (held.area == BACKBONE || held.cost >= route.cost));
+                offer(&mut routes[router], route);
+            });
         }
         for (id, area) in self.areas.iter().filter(|_| self.areas.len() > 1) {
             let native = |router: usize| {
@@ -219,7 +236,7 @@ impl Domain {
                 let announces = area.part[router].is_some() && self.is_border(router) && !native(router);
                 announces.then_some((route.cost, RouterId(router as u32)))
             };
-            self.spread(area, Kind::InterArea, (0..self.size).filter_map(summary).collect(), |router, route| {
+            self.spread(*id, Kind::InterArea, (0..self.size).filter_map(summary).collect(), |router, route| {
                 // A border router believes the backbone's summaries alone.
                 if !route.edges.is_empty() && (*id == BACKBONE || !self.is_border(router)) {
                     offer(&mut routes[router], route);
@@ -231,7 +248,8 @@ impl Domain {
 
     /// Every router's route to a prefix.
     pub(super) fn routes(&self, prefix: IpNet, underlay: &Underlay, depth: u8) -> PerRouter<Route> {
-        let mut routes = self.internal(self.stubs.get(&prefix).map_or(&[], |stubs| stubs));
+        let mut routes = self.internal(self.stubs.get(&prefix).map_or(&[], |stubs| stubs), false);
+        let version_2 = prefix.addr().is_ipv4();
         let external = |&origin: &RouterId| Some((origin, self.external(origin, prefix, underlay, depth)?));
         let mut externals: Vec<_> = self.boundary.iter().filter_map(external).collect();
         externals.sort_by_key(|(_, external)| external.floating);
@@ -240,20 +258,23 @@ impl Domain {
                 continue;
             }
             let toward = match forward_to {
-                Some((subnet, _)) => self.internal(&self.stubs[&subnet]),
+                Some((subnet, _)) => self.internal(&self.stubs[&subnet], false),
                 None => {
                     let areas = self.areas.iter().filter(|(_, area)| area.part[origin.index()].is_some());
-                    self.internal(&areas.map(|(&area, _)| Stub { router: origin, area, cost: 0 }).collect::<Vec<_>>())
+                    let stubs: Vec<_> = areas.map(|(&area, _)| Stub { router: origin, area, cost: 0 }).collect();
+                    self.internal(&stubs, version_2)
                 }
             };
             for (router, way) in toward.into_iter().enumerate().filter(|(router, _)| *router != origin.index()) {
                 let Some(way) = way else { continue };
+                let outer = version_2 && way.kind == Kind::IntraArea && way.area != BACKBONE;
+                let rank = if outer { Way::WithinAnOuterArea } else { Way::Other };
                 let (kind, cost) = match metric {
-                    ExternalMetric::Type1(metric) => (Kind::External1, way.cost + u64::from(metric)),
-                    ExternalMetric::Type2(metric) => (Kind::External2 { metric }, way.cost),
+                    ExternalMetric::Type1(metric) => (Kind::External1 { way: rank }, way.cost + u64::from(metric)),
+                    ExternalMetric::Type2(metric) => (Kind::External2 { metric, way: rank }, way.cost),
                 };
                 let gateway = forward_to.filter(|_| way.edges.is_empty()).map(|(_, address)| address);
-                offer(&mut routes[router], Route { kind, cost, tag, edges: way.edges, gateway });
+                offer(&mut routes[router], Route { kind, cost, tag, gateway, ..way });
             }
         }
         routes.into()
@@ -273,7 +294,7 @@ impl Domain {
         }
         let rule = process.redistribute.iter().find(|rule| rule.from == route.protocol)?;
         let (metric, tag) = redistributed_metric(rule, prefix, &route)?;
-        let gateway = route.hops.first().and_then(|hop| hop.address).filter(IpAddr::is_ipv4);
+        let gateway = underlay.gateway_within(router, prefix, &route, depth).filter(IpAddr::is_ipv4);
         let forward_to = gateway.and_then(|gateway| {
             enabled
                 .find(|subnet| subnet.contains(&gateway) && self.stubs.contains_key(subnet))
@@ -309,7 +330,7 @@ impl Domain {
         hops.truncate(process.maximum_paths.into());
         hops.sort();
         let metric = match route.kind {
-            Kind::External2 { metric } => metric,
+            Kind::External2 { metric, .. } => metric,
             _ => u32::try_from(route.cost).unwrap_or(u32::MAX),
         };
         (!hops.is_empty()).then_some(RibRoute {

@@ -100,7 +100,9 @@ impl Judge<'_> {
                 }
             }
         }
-        self.finding(Kind::Exit, strays, |traffic| format!("probes {traffic} took a third exit, or went back to the old"))
+        self.finding(Kind::Exit, strays, |traffic| {
+            format!("probes {traffic} took a third exit, or went back to the old")
+        })
     }
 
     /// The turns of a formula's sources on one lane, if they make it false.

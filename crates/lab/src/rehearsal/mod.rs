@@ -48,7 +48,8 @@ struct Marks {
 }
 
 fn disagreement(differences: &[Difference], when: When) -> Option<Finding> {
-    let message = format!("FRR and the model differ on {}: {}", counted(differences.len(), "route"), differences.first()?);
+    let message =
+        format!("FRR and the model differ on {}: {}", counted(differences.len(), "route"), differences.first()?);
     let routers: std::collections::BTreeSet<&str> = differences.iter().map(|one| one.router.as_str()).collect();
     let prefixes: std::collections::BTreeSet<_> = differences.iter().map(|one| one.prefix).collect();
     let help = "`hitless simulate` lists the statements that the model leaves out; a proof does not cover these routes";

@@ -6,16 +6,16 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 use std::time::{Duration, Instant};
 
-use hitless_engine::{Route, Routing, Solved, Stability, State};
-use hitless_lab::{Lab, available_for_test};
-use hitless_model::Community;
+use hitless_engine::{PathEnd, Route, Routing, Solved, Stability, State};
+use hitless_lab::{Difference, Lab, available_for_test};
+use hitless_model::{Community, Family, Protocol};
 use ipnet::IpNet;
 use serde_json::Value;
 
 use crate::{networks, routes, snapshot};
 
 /// How long the routers may disagree with the model and not change, before that counts.
-const QUIET: Duration = Duration::from_secs(12);
+const QUIET: Duration = Duration::from_secs(10);
 
 /// A line for each BGP route of each router.
 type Rows = BTreeSet<String>;
@@ -86,7 +86,9 @@ fn real_row(router: &str, path: &Value, default_pref: &Value) -> Option<String> 
 fn real_rows(lab: &Lab) -> BTreeMap<IpNet, Rows> {
     let mut rows = BTreeMap::<IpNet, Rows>::new();
     for router in lab.routers() {
-        let printed = ["ipv4", "ipv6"].map(|family| lab.show(router, &format!("bgp {family} unicast json detail")).unwrap()).concat();
+        let printed = ["ipv4", "ipv6"]
+            .map(|family| lab.show(router, &format!("bgp {family} unicast json detail")).unwrap())
+            .concat();
         for table in serde_json::Deserializer::from_str(&printed).into_iter::<Value>().map(Result::unwrap) {
             for (prefix, paths) in table["routes"].as_object().into_iter().flatten() {
                 let paths = paths.get("paths").unwrap_or(paths).as_array().unwrap();
@@ -98,24 +100,61 @@ fn real_rows(lab: &Lab) -> BTreeMap<IpNet, Rows> {
     rows
 }
 
-/// Whether what the routers select rests on their history. The model warns of all such cases but one: FRR takes a host
-/// route to its own next hop as unusable when it arrives, and as usable once the way to that next hop has changed.
+/// Whether the model warns that it cannot say what the routers select.
 fn is_open(solved: &Solved) -> bool {
-    let mut held = solved.states[0].held.iter().flatten();
-    held.any(|id| solved.routes[*id].next_hop.map(IpNet::from) == Some(solved.routes.prefix)) ||
     matches!(solved.stability, Stability::Oscillates(_) | Stability::TooMany)
         || solved.states.iter().any(|state| state.choices.iter().any(|choice| choice.erratic))
 }
 
+/// The prefixes that are not compared: the open ones, and those under the limits that `docs/rehearse.md` lists.
+fn left_out(model: &Routing) -> BTreeSet<IpNet> {
+    let mut prefixes = BTreeSet::new();
+    for (class, solved) in model.classes.list.iter().zip(&model.solved) {
+        let mut held = solved.states[0].held.iter().flatten();
+        let own_next_hop = held.any(|id| solved.routes[*id].next_hop.map(IpNet::from) == Some(solved.routes.prefix));
+        prefixes.extend(class.prefixes.iter().filter(|_| own_next_hop || is_open(solved)));
+    }
+    for id in model.fabric.network.ids() {
+        let base = &model.fabric.network[id].base;
+        for route in base.statics.iter().filter(|route| route.distance > 1) {
+            let mut rules = base.ospf[Family::of(route.prefix.addr())].iter().flat_map(|ospf| &ospf.redistribute);
+            let learned = |class: usize| {
+                model.solved[class].states.iter().any(|state| state.table(&model.fabric, id).next().is_some())
+            };
+            if rules.any(|rule| rule.from == Protocol::Static) && model.classes.find(route.prefix).is_some_and(learned)
+            {
+                prefixes.insert(route.prefix);
+            }
+        }
+    }
+    prefixes
+}
+
+/// Why nothing can be compared, if that is so.
+fn unsound(model: &Routing) -> Option<&'static str> {
+    let mut carriers = model.classes.list.iter().zip(&model.solved).filter(|(class, _)| class.carrier);
+    if carriers.any(|(_, solved)| matches!(solved.stability, Stability::Oscillates(_))) {
+        return Some("the model says that its next hops never settle");
+    }
+    let fabric = &model.fabric;
+    let cut = |router| {
+        let up = fabric.inbound(router).iter().filter(|link| fabric.is_up(link.session()));
+        let mut paths =
+            up.filter_map(|link| fabric.neighbor(*link)).flat_map(move |far| model.trace(router, far.into()));
+        paths.any(|path| path.end != PathEnd::Delivered)
+    };
+    fabric.network.ids().any(cut).then_some("the packets of a session are lost on the way")
+}
+
 /// How the BGP tables differ from the nearest stable state of each prefix.
-fn bgp_differences(model: &Routing, mut real: BTreeMap<IpNet, Rows>) -> Vec<String> {
+fn bgp_differences(model: &Routing, mut real: BTreeMap<IpNet, Rows>, left_out: &BTreeSet<IpNet>) -> Vec<String> {
     let mut lines = Vec::new();
     for (class, solved) in model.classes.list.iter().zip(&model.solved) {
         for prefix in class.prefixes.iter() {
             let real = real.remove(prefix).unwrap_or_default();
             let states = solved.states.iter().map(|state| model_rows(model, solved, state));
             let nearest = states.min_by_key(|rows| rows.symmetric_difference(&real).count()).unwrap();
-            for row in nearest.symmetric_difference(&real).filter(|_| !is_open(solved)) {
+            for row in nearest.symmetric_difference(&real).filter(|_| !left_out.contains(prefix)) {
                 lines.push(format!("{prefix} {}: {row}", if real.contains(row) { "  FRR" } else { "model" }));
             }
         }
@@ -131,28 +170,41 @@ fn compare(seed: u64) -> Vec<String> {
     let unmodelled: Vec<_> = network.devices.iter().flat_map(|device| device.unmodelled()).collect();
     assert_eq!(unmodelled, [], "network {seed}");
     let model = Routing::simulate(network.network(), &routes);
-    let open = |prefix| model.classes.find(prefix).is_some_and(|class| is_open(&model.solved[class]));
+    let left_out = left_out(&model);
+    let open = |prefix| left_out.contains(&prefix);
+    if let Some(reason) = unsound(&model) {
+        eprintln!("network {seed}: not compared, for {reason}");
+        return Vec::new();
+    }
     let lab = Lab::start(&network, &[], &routes).unwrap();
 
     let (started, mut since, mut last) = (Instant::now(), Instant::now(), Vec::new());
     let (lines, count) = loop {
         let real = real_rows(&lab);
         let count: usize = real.iter().filter(|(prefix, _)| !open(**prefix)).map(|(_, rows)| rows.len()).sum();
-        let mut lines = bgp_differences(&model, real);
-        let main = lab.differences(&model).unwrap();
+        let mut lines = bgp_differences(&model, real, &left_out);
+        let mut main = lab.differences(&model).unwrap();
+        // Beyond a neighbour on two links, ospf6d misses equal-cost next hops. That shows in BGP's routes too.
+        let misses = |one: &Difference| one.prefix.addr().is_ipv6() && one.is_narrower();
+        if main.iter().any(|one| misses(one) && model.fabric.underlay.is_subnet(one.prefix)) {
+            main.retain(|one| !misses(one));
+        }
         lines.extend(main.iter().filter(|difference| !open(difference.prefix)).map(ToString::to_string));
         if lines != last {
             (last, since) = (lines.clone(), Instant::now());
         } else if lines.is_empty() || since.elapsed() > QUIET {
             break (lines, count);
         }
-        if started.elapsed() > 6 * QUIET {
+        if started.elapsed() > 4 * QUIET {
             break (lines, count);
         }
         std::thread::sleep(Duration::from_secs(1));
     };
-    let left_out = model.solved.iter().filter(|solved| is_open(solved)).count();
-    eprintln!("network {seed}: {count} BGP routes, {left_out} classes left open, {} disagreements", lines.len());
+    eprintln!(
+        "network {seed}: {count} BGP routes, {} prefixes left out, {} disagreements",
+        left_out.len(),
+        lines.len()
+    );
 
     if !lines.is_empty() {
         let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join(format!("network-{seed}"));

@@ -1,6 +1,7 @@
-//! Tests that run real FRR daemons.
+//! Tests that run real FRR daemons, and what they taught.
 
 mod differential;
+mod lessons;
 mod networks;
 mod policies;
 mod running;

@@ -47,7 +47,8 @@ impl Generator {
             let router = &mut self.routers[member];
             router.top += &format!("interface eth{link}\n");
             for (family, ospf) in OSPF.iter().enumerate().take(self.families) {
-                router.top += &format!(" {} address {}/{}\n", IP[family], address(link, member)[family], [24, 64][family]);
+                router.top +=
+                    &format!(" {} address {}/{}\n", IP[family], address(link, member)[family], [24, 64][family]);
                 let Some(area) = area else { continue };
                 let (cost, dead) = (pick(rng, &[10, 10, 10, 20, 5]), if point_to_point { 30 } else { 5 });
                 router.top += &format!(" {ospf} area {area}\n {ospf} cost {cost}\n {ospf} hello-interval 1\n");
@@ -77,7 +78,7 @@ impl Generator {
             let mut options = vec!["activate".to_owned()];
             let odds: &[(u32, &str)] = match external {
                 true => &[(8, "allowas-in 1"), (6, "as-override"), (10, "remove-private-AS"), (8, "default-originate")],
-                false => &[(70, "next-hop-self"), (5, "next-hop-self force"), (3, "default-originate")],
+                false => &[(85, "next-hop-self"), (5, "next-hop-self force"), (3, "default-originate")],
             };
             let common = [(8, "weight 10"), (if client { 100 } else { 0 }, "route-reflector-client")];
             options.extend(odds.iter().chain(&common).filter(|(odds, _)| chance(rng, *odds)).map(|one| one.1.into()));
@@ -138,7 +139,8 @@ impl Generator {
                 if !chance(rng, if prefix.ends_with("/0") { 15 } else { 65 }) {
                     continue;
                 }
-                let path: Vec<u32> = [asn].into_iter().chain((0..rng.u32(..3)).map(|_| pick(rng, &PATH_ASNS))).collect();
+                let path: Vec<u32> =
+                    [asn].into_iter().chain((0..rng.u32(..3)).map(|_| pick(rng, &PATH_ASNS))).collect();
                 let communities: Vec<_> = COMMUNITIES.iter().chain(&LARGE).filter(|_| chance(rng, 25)).collect();
                 self.routes += &format!(
                     "[[route]]\nneighbor = {neighbor:?}\nprefixes = [{prefix:?}]\nas_path = {path:?}\n\
@@ -152,7 +154,8 @@ impl Generator {
 
     /// A router's loopback, static routes and OSPF processes.
     fn underlay(&mut self, at: usize) {
-let inside: Vec<usize> = (0..self.routers.len()).filter(|&far| far != at && self.routers[far].asn == self.routers[at].asn).collect();
+        let inside: Vec<usize> =
+            (0..self.routers.len()).filter(|&far| far != at && self.routers[far].asn == self.routers[at].asn).collect();
         let (router, rng) = (&mut self.routers[at], &mut self.rng);
         for family in 0..self.families {
             let (ip, own) = (IP[family], loopback(at));

@@ -70,8 +70,12 @@ impl Policies {
 
     fn community_list(&mut self, rng: &mut Rng) -> String {
         match rng.u32(..3) {
-            0 => self.list(rng, "bgp community-list expanded", |rng| pick(rng, &["^1:", "2:.*", "_1:2_", ":1$"]).into()),
-            _ => self.list(rng, "bgp community-list standard", |rng| pick(rng, &["1:1", "1:2", "2:1", "1:1 2:1"]).into()),
+            0 => {
+                self.list(rng, "bgp community-list expanded", |rng| pick(rng, &["^1:", "2:.*", "_1:2_", ":1$"]).into())
+            }
+            _ => {
+                self.list(rng, "bgp community-list standard", |rng| pick(rng, &["1:1", "1:2", "2:1", "1:1 2:1"]).into())
+            }
         }
     }
 

@@ -1,0 +1,123 @@
+//! `hitless rehearse` and `hitless lab` on real FRR.
+
+use std::io::{BufRead, BufReader};
+use std::path::{Path, PathBuf};
+use std::process::{Command, Output, Stdio};
+use std::time::Duration;
+
+use hitless_lab::available_for_test;
+use serde_json::Value;
+use tempfile::TempDir;
+
+const HITLESS: &str = env!("CARGO_BIN_EXE_hitless");
+
+fn hitless(folder: &Path, arguments: &str) -> Output {
+    Command::new(HITLESS).args(arguments.split(' ')).current_dir(folder).output().unwrap()
+}
+
+/// The bundled drain with its plan. OSPF says hello every second, so that the lab starts sooner.
+fn planned() -> TempDir {
+    let (example, folder) =
+        (Path::new(env!("CARGO_MANIFEST_DIR")).join("../../examples/drain"), TempDir::new().unwrap());
+    for end in ["before", "after"] {
+        std::fs::create_dir(folder.path().join(end)).unwrap();
+        for file in std::fs::read_dir(example.join(end)).unwrap().map(Result::unwrap) {
+            let quick = "point-to-point\n ip ospf hello-interval 1\n ip ospf dead-interval 30\n";
+            let text = std::fs::read_to_string(file.path()).unwrap().replace("point-to-point\n", quick);
+            std::fs::write(folder.path().join(end).join(file.file_name()), text).unwrap();
+        }
+    }
+    for file in ["routes.toml", "rules.spec"] {
+        std::fs::copy(example.join(file), folder.path().join(file)).unwrap();
+    }
+    let planning =
+        hitless(folder.path(), "plan before after --routes routes.toml --keep exit --spec rules.spec -o plan");
+    assert!(planning.status.success(), "{planning:?}");
+    folder
+}
+
+fn rehearsed(arguments: &str) -> (Option<i32>, Value) {
+    let output = hitless(planned().path(), arguments);
+    (output.status.code(), serde_json::from_slice(&output.stdout).unwrap())
+}
+
+#[test]
+fn a_plan_loses_no_probe_and_moves_each_router_once() {
+    if !available_for_test() {
+        return;
+    }
+    let (status, result) = rehearsed("rehearse plan --json");
+    assert_eq!(status, Some(0), "{result:#}");
+    assert_eq!([&result["lost"], &result["violations"]], [0, 0]);
+    assert_eq!(result["converged_to_after"], true);
+    assert!(result["sent"].as_u64() > Some(0) && result["table_entries"]["peak_extra"].as_u64() > Some(0));
+    let paths = result["paths"].as_array().unwrap().iter();
+    let office = paths.filter(|path| path["routers"][0] == "office" && path["prefix"] == "203.0.113.0/24");
+    assert_eq!(office.map(|path| &path["neighbor"]).collect::<Vec<_>>(), ["192.0.2.2", "192.0.2.6"]);
+}
+
+#[test]
+fn the_direct_push_of_the_same_change_loses_probes_and_breaks_rules() {
+    if !available_for_test() {
+        return;
+    }
+    let (status, result) = rehearsed("rehearse plan --direct --json");
+    assert_eq!(status, Some(1), "{result:#}");
+    assert!(result["lost"].as_u64() > Some(0) && result["violations"].as_u64() > Some(0), "{result:#}");
+    assert_eq!(result["converged_to_after"], true);
+}
+
+/// The processes in a namespace that have not ended.
+fn processes_in(namespace: &Path) -> usize {
+    let processes = std::fs::read_dir("/proc").unwrap().flatten().map(|entry| entry.path());
+    processes
+        .filter(|process| {
+            process.join("ns/mnt").read_link().is_ok()
+                && process.join("ns/pid").read_link().is_ok_and(|own| own == namespace)
+        })
+        .count()
+}
+
+#[test]
+fn a_lab_that_is_left_running_answers_and_ends_when_hitless_is_killed() {
+    if !available_for_test() {
+        return;
+    }
+    let folder = planned();
+    let script = r#"grep -c pathspace "$HITLESS_INVENTORY"
+        ssh hitless-lab.invalid 'vtysh -N r6 -c "show running-config" | grep -c "neighbor 192.0.2.2 remote-as"'
+        readlink "${HITLESS_INVENTORY%/root/*}/ns/pid_for_children"
+        exec cat"#;
+    let mut command = Command::new(HITLESS);
+    command.args(["lab", "plan", "--", "sh", "-c", script]).current_dir(folder.path());
+    let mut lab = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+    let lines: Vec<String> = BufReader::new(lab.stdout.take().unwrap()).lines().take(3).map(Result::unwrap).collect();
+    assert_eq!(lines[..2], ["7", "1"]);
+    let namespace = PathBuf::from(&lines[2]);
+    assert!(processes_in(&namespace) >= 7 * 4);
+
+    lab.kill().unwrap();
+    lab.wait().unwrap();
+    let gone = (0..600).any(|_| {
+        std::thread::sleep(Duration::from_millis(100));
+        processes_in(&namespace) == 0
+    });
+    assert!(gone);
+}
+
+#[test]
+fn missing_programs_and_changed_files_are_named() {
+    let folder = planned();
+    let mut bare = Command::new(HITLESS);
+    let output =
+        bare.args(["rehearse", "plan"]).env("PATH", folder.path()).current_dir(folder.path()).output().unwrap();
+    // Where /usr/sbin is /usr/bin, the programs are found all the same.
+    if cfg!(target_os = "linux") && !Path::new("/usr/sbin/vtysh").exists() {
+        assert_eq!(output.status.code(), Some(2));
+        assert!(String::from_utf8_lossy(&output.stderr).contains("apt install frr"), "{output:?}");
+    }
+    std::fs::copy(folder.path().join("before/west.conf"), folder.path().join("after/west.conf")).unwrap();
+    let output = hitless(folder.path(), "rehearse plan");
+    assert_eq!(output.status.code(), Some(2));
+    assert!(String::from_utf8_lossy(&output.stderr).contains("changed since the plan was made"), "{output:?}");
+}

@@ -1,0 +1,138 @@
+//! What real FRR was seen to do, held against the model with no daemon running.
+
+use hitless_engine::{Routing, Stability};
+
+use crate::{routes, snapshot};
+
+const ANNOUNCED: &str = "[[route]]\nneighbor = \"192.0.2.2\"\nprefixes = [\"203.0.113.0/24\"]\n";
+
+/// Routers `r1`, `r2` and so on in a row, with OSPF between them and more lines for each.
+fn row(more: &[&str], announced: &str) -> Routing {
+    let file = |(number, more): (usize, &&str)| {
+        let mut text = format!("interface lo\n ip address 10.0.0.{number}/32\n ip ospf area 0\n");
+        for (name, link) in [("west", number - 1), ("east", number)] {
+            text += &format!("interface {name}\n ip address 10.1.{link}.{number}/24\n ip ospf area 0\n");
+        }
+        (format!("r{number}"), format!("{text}router ospf\nexit\n{more}"))
+    };
+    Routing::simulate(snapshot(&(1..).zip(more).map(file).collect::<Vec<_>>()).network(), &routes(announced))
+}
+
+fn bgp(asn: u32, neighbor: &str, remote: u32, more: &str) -> String {
+    let source = if asn == remote { format!(" neighbor {neighbor} update-source lo\n") } else { String::new() };
+    format!("router bgp {asn}\n no bgp ebgp-requires-policy\n neighbor {neighbor} remote-as {remote}\n{source}{more}")
+}
+
+/// A router's BGP routes for a prefix, and then its installed route.
+fn shown(model: &Routing, router: &str, prefix: &str) -> Vec<String> {
+    let explanation = model.explain(model.fabric.network.find(router).unwrap(), prefix.parse().unwrap());
+    let held = explanation.bgp.iter().filter(|one| one.status != "refused");
+    let installed = explanation.installed.iter().map(|route| format!("{} {}", route.protocol, route.metric));
+    held.map(|one| format!("{}: {}", one.status, one.route)).chain(installed).collect()
+}
+
+fn imported(map: &str) -> Vec<String> {
+    let speaker = bgp(1, "192.0.2.2", 2, " neighbor 192.0.2.2 route-map IN in\n");
+    let model = row(&[&format!("interface up\n ip address 192.0.2.1/30\n{map}{speaker}")], ANNOUNCED);
+    shown(&model, "r1", "203.0.113.0/24")
+}
+
+#[test]
+fn an_ebgp_route_arrives_with_no_local_preference_to_add_to_or_to_match() {
+    let best = |pref| [format!("best: next hop 192.0.2.2, AS path 2, local-pref {pref}"), "bgp 0".to_owned()];
+    assert_eq!(imported("route-map IN permit 1\n set local-preference +20\n"), best(20));
+    assert_eq!(imported("route-map IN deny 1\n match local-preference 100\nroute-map IN permit 2\n"), best(100));
+    let twice = "route-map IN permit 1\n set local-preference 50\n on-match next\n\
+                 route-map IN permit 2\n match local-preference 50\n set local-preference +20\n";
+    assert_eq!(imported(twice), best(70));
+}
+
+#[test]
+fn a_host_route_to_its_own_next_hop_is_not_selected() {
+    let model = row(&[&bgp(1, "10.0.0.2", 1, " network 10.0.0.1/32\n"), &bgp(1, "10.0.0.1", 1, "")], "");
+    assert_eq!(shown(&model, "r2", "10.0.0.1/32"), ["unreachable: next hop 10.0.0.1, local-pref 100", "ospf 10"]);
+}
+
+#[test]
+fn a_better_route_that_resolves_through_a_worse_one_for_its_own_prefix_never_settles() {
+    let border = |link: &str| format!("interface up\n ip address {link}.1/30\n{}", bgp(1, &format!("{link}.2"), 2, ""));
+    let first = border("192.0.2") + &bgp(1, "10.0.0.2", 1, "");
+    let middle = bgp(1, "10.0.0.1", 1, "") + &bgp(1, "10.0.0.3", 1, "");
+    let last = border("198.51.100") + &bgp(1, "10.0.0.2", 1, " neighbor 10.0.0.2 next-hop-self\n");
+    let offer =
+        |from, path| format!("[[route]]\nneighbor = {from:?}\nprefixes = [\"192.0.2.0/30\"]\nas_path = {path}\n");
+    let model = row(&[&first, &middle, &last], &(offer("192.0.2.2", "[2]") + &offer("198.51.100.2", "[2, 2]")));
+    let class = model.classes.find("192.0.2.0/30".parse().unwrap()).unwrap();
+    assert!(matches!(model.solved[class].stability, Stability::Oscillates(_)));
+}
+
+#[test]
+fn a_route_comes_back_over_its_own_session_with_the_neighbour_as_next_hop() {
+    let origin = bgp(1, "10.1.1.2", 2, " network 10.0.0.1/32\n neighbor 10.1.1.2 allowas-in 1\n");
+    let model = row(&[&origin, &bgp(2, "10.1.1.1", 1, "")], "");
+    assert_eq!(shown(&model, "r1", "10.0.0.1/32")[1], "beaten: next hop 10.1.1.2, AS path 2 1, local-pref 100");
+}
+
+#[test]
+fn a_floating_static_route_enters_ospf_until_ospf_has_the_prefix() {
+    let floating = "ip route 30.0.0.0/24 blackhole 250\nrouter ospf\n redistribute static metric 5\n";
+    let plain = "ip route 30.0.0.0/24 blackhole\nrouter ospf\n redistribute static metric 9\n";
+    assert_eq!(shown(&row(&[floating, "", ""], ""), "r2", "30.0.0.0/24"), ["ospf 5"]);
+    assert_eq!(shown(&row(&[floating, "", plain], ""), "r2", "30.0.0.0/24"), ["ospf 9"]);
+}
+
+#[test]
+fn a_redistributed_static_route_keeps_the_gateway_that_is_configured() {
+    let origin = "ip route 30.0.0.0/24 10.0.0.3\nrouter ospf\n redistribute static metric 1 metric-type 1\n";
+    let origin = format!("{origin}{}", bgp(1, "10.0.0.2", 1, " redistribute static\n"));
+    let model = row(&[&origin, &bgp(1, "10.0.0.1", 1, ""), ""], "");
+    assert_eq!(shown(&model, "r2", "30.0.0.0/24"), ["best: next hop 10.0.0.3, local-pref 100", "ospf 11"]);
+    assert_eq!(shown(&model, "r3", "30.0.0.0/24"), ["ospf 21"]);
+}
+
+#[test]
+fn a_redistributed_ipv6_static_route_keeps_its_gateway_too() {
+    let speaker = |own, far| {
+        let more =
+            format!(" address-family ipv6 unicast\n  neighbor 2001:db8::{far} activate\n  redistribute static\n");
+        format!(
+            "interface lan\n ipv6 address 2001:db8::{own}/64\n{}",
+            bgp(own, &format!("2001:db8::{far}"), far, &more)
+        )
+    };
+    let model = row(&[&format!("ipv6 route 2001:db8:f::/48 2001:db8::9\n{}", speaker(1, 2)), &speaker(2, 1)], "");
+    assert_eq!(shown(&model, "r2", "2001:db8:f::/48")[0], "best: next hop 2001:db8::9, AS path 1, local-pref 100");
+}
+
+#[test]
+fn outbound_policy_matches_the_med_that_does_not_leave_the_as() {
+    let border = bgp(1, "192.0.2.2", 3, "") + &bgp(1, "10.1.1.2", 2, " neighbor 10.1.1.2 route-map OUT out\n");
+    let border = format!("interface up\n ip address 192.0.2.1/30\nroute-map OUT permit 1\n match metric 10\n{border}");
+    let model = row(&[&border, &bgp(2, "10.1.1.1", 1, "")], &format!("{ANNOUNCED}med = 10\n"));
+    assert_eq!(shown(&model, "r2", "203.0.113.0/24")[0], "best: next hop 10.1.1.1, AS path 1 3, local-pref 100");
+}
+
+#[test]
+fn a_relative_metric_into_ospf_counts_from_twenty() {
+    let origin = "ip route 30.0.0.0/24 blackhole\nroute-map M permit 1\n set metric +5\n\
+                  router ospf\n redistribute static metric 7 route-map M\n";
+    assert_eq!(shown(&row(&[origin, ""], ""), "r2", "30.0.0.0/24"), ["ospf 25"]);
+}
+
+#[test]
+fn an_external_route_goes_through_an_outer_area_although_the_backbone_is_shorter() {
+    let link = |host| format!("interface far\n ip address 10.2.0.{host}/24\n ip ospf area 1\n ip ospf cost 50\n");
+    let origin = "ip route 30.0.0.0/24 blackhole\nrouter ospf\n redistribute static metric 1 metric-type 1\n";
+    assert_eq!(shown(&row(&[&(link(1) + origin), &link(2)], ""), "r2", "30.0.0.0/24"), ["ospf 51"]);
+}
+
+#[test]
+fn a_reflected_route_has_a_med_and_so_beats_its_original_where_a_missing_one_is_worst() {
+    let to = |far: u32, more: &str| bgp(1, &format!("10.0.0.{far}"), 1, more);
+    let border = format!("interface up\n ip address 192.0.2.1/30\n ip ospf area 0\n{}", bgp(1, "192.0.2.2", 2, ""));
+    let reflector = to(1, " neighbor 10.0.0.1 route-reflector-client\n") + &to(3, "");
+    let last = to(1, "") + &to(2, " bgp bestpath med missing-as-worst\n");
+    let model = row(&[&(border + &to(2, "") + &to(3, "")), &reflector, &last], ANNOUNCED);
+    let explanation = model.explain(model.fabric.network.find("r3").unwrap(), "203.0.113.0/24".parse().unwrap());
+    assert_eq!(explanation.bgp[0].from.as_deref(), Some("r2"));
+}
