@@ -49,7 +49,7 @@ impl Routes {
         }
         let mut passed = SmallVec::<[_; 2]>::new();
         for (mut route, policy, source) in made {
-            if (Context { source, lacks_local_pref: true, ..Context::new(prefix, None) }).permits(policy, &mut route) {
+            if (Context { source, ..Context::new(prefix, None) }).permits(policy, &mut route) {
                 passed.push(self.intern(route));
             }
         }

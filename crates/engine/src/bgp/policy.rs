@@ -22,7 +22,7 @@ pub(super) struct Context<'a> {
     pub source: Option<&'a RibRoute>,
     /// Whether the policy settled the next hop, so that no default may replace it.
     pub next_hop_fixed: bool,
-    /// Whether the route has no LOCAL_PREF attribute yet. FRR then adds to 0 and subtracts from 0, not the default.
+    /// Whether the route came over eBGP and has no LOCAL_PREF yet. FRR's policy then sees 0, not the default.
     pub lacks_local_pref: bool,
     /// The MED that was taken off the route on its way out of the AS. FRR still matches on it.
     pub former_med: Option<u32>,
@@ -99,7 +99,7 @@ impl Context<'_> {
                     CommunityTest::Pattern(pattern) => pattern.0.is_match(&spaced(&own)),
                 })
             }
-            Match::LocalPref(value) if self.lacks_local_pref && route.sender().is_some() => *value == 0,
+            Match::LocalPref(value) if self.lacks_local_pref => *value == 0,
             Match::LocalPref(value) => route.local_pref == *value,
             Match::Med(value) => route.med.or(self.former_med).unwrap_or(0) == *value,
             Match::Origin(origin) => route.origin == *origin,

@@ -266,7 +266,9 @@ impl Domain {
                 }
             };
             for (router, way) in toward.into_iter().enumerate().filter(|(router, _)| *router != origin.index()) {
-                let Some(way) = way else { continue };
+                // A router ignores a route whose forwarding address is its own.
+                let own = |(_, address)| underlay.owners(address).any(|(owner, _)| owner.index() == router);
+                let Some(way) = way.filter(|_| !forward_to.is_some_and(own)) else { continue };
                 let outer = version_2 && way.kind == Kind::IntraArea && way.area != BACKBONE;
                 let rank = if outer { Way::WithinAnOuterArea } else { Way::Other };
                 let (kind, cost) = match metric {
@@ -313,9 +315,7 @@ impl Domain {
     ) -> Option<RibRoute> {
         let mut hops: SmallVec<[Hop; 1]> =
             route.edges.iter().map(|&edge| self.edges[edge as usize].hop.clone()).collect();
-        if let Some(gateway) =
-            route.gateway.filter(|gateway| underlay.owners(*gateway).all(|(owner, _)| owner != router))
-        {
+        if let Some(gateway) = route.gateway {
             let interfaces = &underlay.base(router).interfaces;
             let interface =
                 interfaces.iter().find(|interface| interface.addresses.iter().any(|own| own.contains(&gateway)))?;

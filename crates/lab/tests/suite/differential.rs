@@ -186,7 +186,7 @@ fn compare(seed: u64) -> Vec<String> {
         let mut main = lab.differences(&model).unwrap();
         // Beyond a neighbour on two links, ospf6d misses equal-cost next hops. That shows in BGP's routes too.
         let misses = |one: &Difference| one.prefix.addr().is_ipv6() && one.is_narrower();
-        if main.iter().any(|one| misses(one) && model.fabric.underlay.is_subnet(one.prefix)) {
+        if main.iter().any(|one| misses(one) && model.fabric.underlay.knows(one.prefix)) {
             main.retain(|one| !misses(one));
         }
         lines.extend(main.iter().filter(|difference| !open(difference.prefix)).map(ToString::to_string));

@@ -136,3 +136,11 @@ fn a_reflected_route_has_a_med_and_so_beats_its_original_where_a_missing_one_is_
     let explanation = model.explain(model.fabric.network.find("r3").unwrap(), "203.0.113.0/24".parse().unwrap());
     assert_eq!(explanation.bgp[0].from.as_deref(), Some("r2"));
 }
+
+#[test]
+fn the_router_that_has_a_forwarding_address_keeps_its_own_floating_route() {
+    let origin = "ip route 30.0.0.0/24 10.1.1.2\ninterface east\n ip ospf cost 1\nrouter ospf\n redistribute static\n";
+    let shortcut = |host| format!("interface far\n ip address 10.2.0.{host}/24\n ip ospf area 0\n ip ospf cost 1\n");
+    let model = row(&[&(shortcut(1) + origin), &(shortcut(2) + "ip route 30.0.0.0/24 blackhole 150\n")], "");
+    assert_eq!(shown(&model, "r2", "30.0.0.0/24"), ["static 0"]);
+}
