@@ -197,9 +197,16 @@ fn prefix_list(prefixes: &Arc<[ipnet::IpNet]>) -> Arc<Object> {
     thread_local!(static RECENT: std::cell::RefCell<Recent> = Default::default());
     let build = || {
         let mut list = Object::default();
-        for prefix in prefixes.iter() {
-            // Only an entry that is there already is refused.
-            let _ = list.add_entry(None, Statement::of(&PREFIXES, &format!("permit {prefix}")));
+        // FRR takes each entry more slowly than the last, so a whole block of prefixes of one length is one entry.
+        let mut by_length = BTreeMap::<u8, Vec<ipnet::IpNet>>::new();
+        prefixes.iter().for_each(|prefix| by_length.entry(prefix.prefix_len()).or_default().push(*prefix));
+        for (length, alike) in by_length {
+            for block in ipnet::IpNet::aggregate(&alike) {
+                let range =
+                    if block.prefix_len() == length { String::new() } else { format!(" ge {length} le {length}") };
+                // Only an entry that is there already is refused.
+                let _ = list.add_entry(None, Statement::of(&PREFIXES, &format!("permit {block}{range}")));
+            }
         }
         (prefixes.clone(), Arc::new(list))
     };

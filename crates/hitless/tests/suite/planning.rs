@@ -317,6 +317,12 @@ fn prefixes_that_behave_alike_share_their_commands() {
     let routes = design.routes().replace(&format!("\"{PREFIX}\""), &prefixes.join(", "));
     let draft = Case::of_texts(&design.texts(), &drained(&design).texts(), &routes, Keep::Exit).plan(AUTO);
     assert_eq!((draft.classes.len(), draft.classes[0].len(), draft.switches.len()), (1, 1024, 1));
+    let lists =
+        commands(&draft).into_iter().filter(|(_, router, line)| *router == "r0" && line.starts_with("ip prefix-list"));
+    assert_eq!(
+        lists.collect::<Vec<_>>(),
+        [(0, "r0", "ip prefix-list HITLESS-1 seq 5 permit 100.64.0.0/14 ge 24 le 24")]
+    );
 }
 
 #[test]
