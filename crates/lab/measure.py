@@ -13,23 +13,25 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from typing import Any
 
 HEADING = """\
-| change | routers | rounds | planned: lost / sent | rules broken | seconds | extra entries | direct: lost / sent | rules broken |
+| change | routers | rounds | planned: lost / sent | rules broken | seconds | extra entries \
+| direct: lost / sent | rules broken |
 | --- | --- | --- | --- | --- | --- | --- | --- | --- |"""
 
 
-def run(hitless, *arguments):
+def run(hitless: str, *arguments: object) -> Any:
     done = subprocess.run([hitless, "--json", *map(str, arguments)], capture_output=True, text=True)
     if done.returncode not in (0, 1, 3):
         sys.exit(done.stderr)
     return json.loads(done.stdout)
 
 
-def measure(hitless, change, scratch):
+def measure(hitless: str, change: str, scratch: Path) -> bool:
     """Prints one row, and returns whether the plan passed."""
-    folder, _, count = change.partition(":")
-    folder, plan = Path(folder), scratch / "plan.json"
+    path, _, count = change.partition(":")
+    folder, plan = Path(path), scratch / "plan.json"
     name, routes = folder.name, folder / "routes.toml"
     if count:
         prefixes = json.dumps([f"{20 + (at >> 16)}.{at >> 8 & 255}.{at & 255}.0/24" for at in range(int(count))])
@@ -48,17 +50,18 @@ def measure(hitless, change, scratch):
     share = entries["peak_extra"] / max(entries["before"], entries["after"], 1)
     cells = [name, len(list(ends[0].iterdir())), planning["rounds"]]
     cells += [f"{planned['lost']:,} / {planned['sent']:,}", planned["violations"], f"{planned['seconds']:.1f}"]
-    cells += [f"{entries['peak_extra']:,} ({share:.0%})", f"{direct['lost']:,} / {direct['sent']:,}", direct["violations"]]
+    cells += [f"{entries['peak_extra']:,} ({share:.0%})"]
+    cells += [f"{direct['lost']:,} / {direct['sent']:,}", direct["violations"]]
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
     for how, result in ("planned", planned), ("direct", direct):
         keys = "verdict", "converged_to_after", "probes_per_second", "longest_pause", "untraced"
         print(f"{name}, {how}:", *(f"{key} {result[key]}" for key in keys), file=sys.stderr)
     for finding in planned["findings"]:
         print(finding["message"], *finding.get("events", []), sep="\n  ", file=sys.stderr)
-    return planned["verdict"] == "safe" and planned["lost"] == 0
+    return bool(planned["verdict"] == "safe" and planned["lost"] == 0)
 
 
-def main():
+def main() -> None:
     if len(sys.argv) < 3:
         sys.exit(__doc__)
     print(HEADING, flush=True)
