@@ -16,5 +16,8 @@ fn snapshot(texts: &[(impl AsRef<str>, impl AsRef<str>)]) -> Snapshot {
 }
 
 fn routes(text: &str) -> Vec<Arc<Announcement>> {
+    if text.is_empty() {
+        return Vec::new();
+    }
     parse_routes("routes.toml", text).unwrap().into_iter().map(Arc::new).collect()
 }
