@@ -67,7 +67,7 @@ fn a_network_is_collected_planned_for_and_changed() {
 
     // With the other upstream gone too, the probes must notice.
     site.lab.announce(&[]);
-    site.settle("");
+    site.settle("version = 1");
     let probes = site.probe();
     site.json("apply plan --status", 0);
     assert!(probes.lost() > 0);

@@ -24,7 +24,8 @@ pub fn routes(routes: &[(&str, &str, usize)]) -> Vec<Arc<Announcement>> {
         let path = vec![if neighbor == WEST { 64501 } else { 64502 }; length];
         format!("[[route]]\nneighbor = {neighbor:?}\nprefixes = [{prefix:?}]\nas_path = {path:?}\n")
     };
-    parse_routes("routes", &routes.iter().map(route).collect::<String>()).unwrap().into_iter().map(Arc::new).collect()
+    let text = format!("version = 1\n{}", routes.iter().map(route).collect::<String>());
+    parse_routes("routes", &text).unwrap().into_iter().map(Arc::new).collect()
 }
 
 /// Three routers in a triangle. `west` and `east` each have an upstream, and these lines for it.

@@ -56,7 +56,7 @@ pub(super) static CLAUSE_RULES: &[Rule] = &[
     model(MatchCommunity, "match community CLIST [exact-match]"),
     model(MatchLargeCommunity, "match large-community LLIST [exact-match]"),
     model(MatchLocalPref, "match local-preference U32"),
-    model(MatchMetric, "match metric U32"),
+    model(MatchMetric, "match metric SEQ"),
     model(MatchOrigin, "match origin <igp|egp|incomplete>"),
     model(MatchTag, "match tag SEQ"),
     model(MatchInterface, "match interface WORD"),
