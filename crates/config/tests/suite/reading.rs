@@ -31,7 +31,7 @@ fn defaults_follow_the_profile_and_the_release() {
     assert_eq!(["", "frr defaults datacenter", "frr version 7.2"].map(closed), [true, false, false]);
     let via_default = |header| device(header).lower().base.resolve_via_default[Family::V4];
     assert_eq!(
-        ["", "frr version 10.1", "frr version 10.1\nfrr defaults datacenter"].map(via_default),
+        ["!", "frr version 10.1", "frr version 10.1\nfrr defaults datacenter"].map(via_default),
         [false, true, false]
     );
 }
@@ -89,9 +89,11 @@ fn a_folder_has_a_file_or_a_folder_for_each_router() {
     fs::write(path.join("README"), "about").unwrap();
     assert_eq!(Snapshot::read(path).unwrap_err().code, "empty-folder");
     fs::create_dir(path.join("b")).unwrap();
-    for (name, text) in
-        [("a.cfg", ""), ("b/bgpd.conf", "hostname bgpd\nrouter bgp 1"), ("b/zebra.conf", "int lo\n ip addr 1.1.1.1/32")]
-    {
+    for (name, text) in [
+        ("a.cfg", "!"),
+        ("b/bgpd.conf", "hostname bgpd\nrouter bgp 1"),
+        ("b/zebra.conf", "int lo\n ip addr 1.1.1.1/32"),
+    ] {
         fs::write(path.join(name), text).unwrap();
     }
     let network = Snapshot::read(path).unwrap().network();
