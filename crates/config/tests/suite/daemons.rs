@@ -34,7 +34,7 @@ fn generated_changes_leave_frr_with_their_target() {
         lab.router(&router, "zebra staticd ospfd ospf6d bgpd");
         let change = Change::new(&configuration(seed, 0), &configuration(seed + seed % 2, 1));
         let (before, after) = change.devices();
-        let (empty, covered) = (device("!"), [before, after].map(|device| device.with_overlay(&overlay(seed))));
+        let (empty, covered) = (device(""), [before, after].map(|device| device.with_overlay(&overlay(seed))));
         let states = [&empty, before, &covered[0], &covered[1], after, before, &empty];
         let outcome = states.windows(2).enumerate().try_for_each(|(step, pair)| {
             push(&mut lab, &router, &change, pair[0], pair[1])
@@ -100,7 +100,7 @@ fn frr_takes_each_rare_statement_and_its_undoing() {
         for statement in statements.split('|') {
             let subject = if header.contains("neighbor") { "neighbor 10.0.0.2 " } else { "" };
             let change = Change::new(header, &format!("{header}\n {subject}{statement}"));
-            let ((without, with), empty) = (change.devices(), device("!"));
+            let ((without, with), empty) = (change.devices(), device(""));
             let outcome = [(&empty, with), (with, without)]
                 .iter()
                 .try_for_each(|(from, to)| push(&mut lab, "r1", &change, from, to));
@@ -131,8 +131,8 @@ fn an_overlay_steers_live_routes_without_a_reset() {
     let (listener, origin) = change.devices();
     ["r1", "r2"].into_iter().for_each(|router| lab.router(router, "zebra bgpd"));
     lab.run("ip link add wire netns r1 up type veth peer name wire netns r2; ip -n r2 link set wire up");
-    push(&mut lab, "r1", &change, &device("!"), listener).unwrap();
-    push(&mut lab, "r2", &change, &device("!"), origin).unwrap();
+    push(&mut lab, "r1", &change, &device(""), listener).unwrap();
+    push(&mut lab, "r2", &change, &device(""), origin).unwrap();
     await_routes(&mut lab, &["10.1.0.0/16 10.0.0.2 77", "10.2.0.0/16 10.0.0.2 77"]);
 
     let address = |text: &str| text.parse::<IpAddr>().unwrap();

@@ -11,6 +11,8 @@ use hitless_config::{Device, Grain, Replay, Secrets, Snapshot};
 use hitless_model::{Command, When};
 
 fn snapshot(text: &str) -> Snapshot {
+    // An empty file is refused, so a blank router is written as a remark.
+    let text = if text.trim().is_empty() { "!" } else { text };
     Snapshot::from_texts(&[("r1.conf", text)]).unwrap_or_else(|error| panic!("{error}"))
 }
 

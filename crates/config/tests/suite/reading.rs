@@ -31,7 +31,7 @@ fn defaults_follow_the_profile_and_the_release() {
     assert_eq!(["", "frr defaults datacenter", "frr version 7.2"].map(closed), [true, false, false]);
     let via_default = |header| device(header).lower().base.resolve_via_default[Family::V4];
     assert_eq!(
-        ["!", "frr version 10.1", "frr version 10.1\nfrr defaults datacenter"].map(via_default),
+        ["", "frr version 10.1", "frr version 10.1\nfrr defaults datacenter"].map(via_default),
         [false, true, false]
     );
 }
