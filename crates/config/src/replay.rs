@@ -16,6 +16,8 @@ pub enum Grain {
     Line,
     /// As [`Grain::Line`], but consecutive changes to route maps and lists take effect together.
     PolicyBatch,
+    /// Only the state after the last line.
+    End,
 }
 
 /// What a list of commands does to a router.
@@ -52,6 +54,9 @@ pub(crate) fn follow<S: Syntax>(
 ) -> Result<(Both<S>, Versions), Error> {
     let help = "plan again from the configuration that the router has now";
     let mut session = config.open(lowered);
+    if grain == Grain::End {
+        session.defer();
+    }
     let (mut versions, mut origin, mut in_batch) = (Versions::new(), Origin::start(None), false);
     for (at, command) in commands.iter().enumerate() {
         origin.advance();
@@ -83,5 +88,9 @@ pub(crate) fn follow<S: Syntax>(
     let end = session.close().map_err(|reason| {
         Error::new("refused-command", format!("{} would not take these commands: {reason}", config.name()), help)
     })?;
+    if grain == Grain::End {
+        let last = Some(S::router(&end.1)).filter(|last| !Arc::ptr_eq(last, S::router(lowered)));
+        versions = last.map(|last| (commands.len(), last.clone())).into_iter().collect();
+    }
     Ok((end, versions))
 }

@@ -77,6 +77,9 @@ pub trait Session<S: Syntax> {
     /// Enters a line, or says why the router would refuse it. The reason holds no secret.
     fn enter(&mut self, line: &str, origin: &Origin) -> Result<Effect, String>;
 
+    /// Allows [`Session::router`] to fall behind until the session is closed.
+    fn defer(&mut self) {}
+
     /// The settings that are in effect. It stays the same allocation until their meaning changes.
     fn router(&self) -> &Arc<Router>;
 

@@ -68,7 +68,7 @@ impl Device {
     fn after_typing(&self, lines: &str) -> Option<Self> {
         let none = Snapshot { devices: Vec::new(), root: Default::default(), wiring: Default::default() };
         let commands: Vec<Command> = lines.lines().map(|line| Command::Line(line.to_owned())).collect();
-        Some(self.replay(&commands, &Secrets { before: &none, after: &none }, Grain::Line).ok()?.device)
+        Some(self.replay(&commands, &Secrets { before: &none, after: &none }, Grain::End).ok()?.device)
     }
 
     /// This configuration with one other cost; none if its dialect cannot say that and nothing more. An interface that

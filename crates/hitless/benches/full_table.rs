@@ -6,6 +6,7 @@ mod backbone;
 #[path = "support/internet.rs"]
 mod internet;
 #[path = "support/measure.rs"]
+#[allow(dead_code)]
 mod measure;
 
 use std::path::PathBuf;

@@ -2,6 +2,7 @@
 //! `hitless check` process for a change to a filter that all of them use.
 
 #[path = "support/measure.rs"]
+#[allow(dead_code)]
 mod measure;
 
 use std::path::{Path, PathBuf};

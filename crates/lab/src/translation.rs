@@ -40,7 +40,7 @@ impl Translation {
                     let message = format!("the plan names `{}`, which is no router", step.router.escape_debug());
                     Error::new("unknown-router", message, "undo the edit, or plan again")
                 })?;
-                *device = device.replay(&step.commands, &secrets, Grain::PolicyBatch)?.device;
+                *device = device.replay(&step.commands, &secrets, Grain::End)?.device;
             }
             let mut steps = stage.steps.clone();
             steps.iter_mut().for_each(|step| rename(&mut step.ready_when, &step.router, &translator));

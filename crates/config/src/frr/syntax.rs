@@ -100,7 +100,7 @@ impl Syntax for Config {
     }
 
     fn open(&self, lowered: &Lowered) -> Terminal {
-        Terminal { parser: Parser::new(self.clone()), lowered: lowered.clone() }
+        Terminal { parser: Parser::new(self.clone()), lowered: lowered.clone(), deferred: false }
     }
 }
 
@@ -108,6 +108,7 @@ impl Syntax for Config {
 pub struct Terminal {
     parser: Parser,
     lowered: Lowered,
+    deferred: bool,
 }
 
 impl Session<Config> for Terminal {
@@ -118,11 +119,17 @@ impl Session<Config> for Terminal {
         match self.parser.line(line, origin) {
             Ok(Touched::Nothing) | Err(Problem::Ignored(_)) => Ok(Effect::Nothing),
             Ok(touched) => {
-                self.lowered.update(&self.parser.config, &touched);
+                if !self.deferred {
+                    self.lowered.update(&self.parser.config, &touched);
+                }
                 Ok(if matches!(touched, Touched::Object(_)) { Effect::Policy } else { Effect::Setting })
             }
             Err(Problem::Malformed(reason) | Problem::Refused(reason)) => Err(reason),
         }
+    }
+
+    fn defer(&mut self) {
+        self.deferred = true;
     }
 
     fn router(&self) -> &Arc<Router> {
@@ -130,6 +137,8 @@ impl Session<Config> for Terminal {
     }
 
     fn close(self) -> Result<(Config, Lowered), String> {
-        Ok((self.parser.config, self.lowered))
+        let config = self.parser.config;
+        let lowered = if self.deferred { Lowered::new(&config, Some(&self.lowered)) } else { self.lowered };
+        Ok((config, lowered))
     }
 }

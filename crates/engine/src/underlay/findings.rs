@@ -13,7 +13,7 @@ use crate::{ClassId, Routing};
 impl Underlay {
     /// Whether redistribution leaves each router one route to the prefix, in every order that was tried.
     pub fn settles(&self, prefix: IpNet) -> bool {
-        !self.has(prefix) || !self.is_at_stake(prefix) || self.table(prefix).settling == Settling::One
+        !self.has(prefix) || !self.is_at_stake(prefix) || self.passing_table(prefix).settling == Settling::One
     }
 
     /// Whether anything but shortest paths decides the routes to a prefix.
@@ -30,7 +30,8 @@ impl Underlay {
     /// The prefixes for which it does not, sorted.
     pub fn unsettled(&self) -> Vec<IpNet> {
         let prefixes: BTreeSet<IpNet> = self.prefixes().chain(self.injected.iter().copied()).collect();
-        prefixes.into_par_iter().filter(|&prefix| !self.settles(prefix)).collect()
+        let wavers = |&prefix: &IpNet| self.is_at_stake(prefix) && self.table(prefix).settling != Settling::One;
+        prefixes.into_par_iter().filter(wavers).collect()
     }
 
     /// Those prefixes, grouped by how they fail to settle.

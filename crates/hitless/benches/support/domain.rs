@@ -19,6 +19,8 @@ pub struct Domain {
     pub isis: bool,
     /// The routers that run the other IGP among themselves. Those with a link to the rest run both, and redistribute.
     pub region: Vec<usize>,
+    /// Whether OSPF stays on in the region too.
+    pub overlaid: bool,
     /// The routers that keep transit traffic away.
     pub drained: Vec<usize>,
     /// Sessions between equals.
@@ -57,11 +59,15 @@ impl Domain {
         self.isis != link.ends.iter().all(|end| self.region.contains(end))
     }
 
+    fn runs(&self, link: &Link, isis: bool) -> bool {
+        self.is_isis(link) == isis || (self.overlaid && !isis)
+    }
+
     /// Whether a router runs OSPF, and whether IS-IS.
     fn igps(&self, router: usize) -> [bool; 2] {
         let own = || self.links.iter().filter(|link| link.ends.contains(&router));
         [false, true]
-            .map(|isis| own().any(|link| self.is_isis(link) == isis) || (own().next().is_none() && isis == self.isis))
+            .map(|isis| own().any(|link| self.runs(link, isis)) || (own().next().is_none() && isis == self.isis))
     }
 
     fn interfaces(&self, router: usize) -> String {
@@ -76,16 +82,13 @@ impl Domain {
         }
         out += "exit\n";
         for (at, link) in own() {
-            let (end, isis) = (usize::from(link.ends[1] == router), self.is_isis(link));
-            let (start, cost) = if isis { ("isis", "metric") } else { ("ip ospf", "cost") };
-            writeln!(
-                out,
-                "interface eth{at}\n ip address {}/30\n {}",
-                on_link("10.1", at, end),
-                joins(isis, link.area)
-            )
-            .unwrap();
-            writeln!(out, " {start} {cost} {}\n {start} network point-to-point", link.costs[end]).unwrap();
+            let end = usize::from(link.ends[1] == router);
+            writeln!(out, "interface eth{at}\n ip address {}/30", on_link("10.1", at, end)).unwrap();
+            for isis in [false, true].into_iter().filter(|&isis| self.runs(link, isis)) {
+                let (start, cost) = if isis { ("isis", "metric") } else { ("ip ospf", "cost") };
+                writeln!(out, " {}\n {start} {cost} {}", joins(isis, link.area), link.costs[end]).unwrap();
+                writeln!(out, " {start} network point-to-point").unwrap();
+            }
             out += if link.shut { " shutdown\nexit\n" } else { "exit\n" };
         }
         out
@@ -93,14 +96,16 @@ impl Domain {
 
     fn processes(&self, router: usize) -> String {
         let ([ospf, isis], is_drained) = (self.igps(router), self.drained.contains(&router));
+        let own = || self.links.iter().filter(|link| link.ends.contains(&router));
+        let is_frontier = own().any(|link| self.is_isis(link)) && !own().all(|link| self.is_isis(link));
         let lines = [
             (ospf, format!("router ospf\n ospf router-id {}", loopback(router))),
             (ospf && is_drained, " max-metric router-lsa administrative".to_owned()),
-            (ospf && isis, " redistribute isis\n distance ospf external 170".to_owned()),
+            (is_frontier, " redistribute isis\n distance ospf external 170".to_owned()),
             (ospf, "exit".to_owned()),
             (isis, format!("router isis core\n is-type level-2-only\n net 49.0001.0000.0000.{:04}.00", router + 1)),
             (isis && is_drained, " set-overload-bit".to_owned()),
-            (isis && ospf, " redistribute ipv4 ospf level-2 metric 100000".to_owned()),
+            (is_frontier, " redistribute ipv4 ospf level-2 metric 100000".to_owned()),
             (isis, " lsp-gen-interval 1\nexit".to_owned()),
         ];
         lines.into_iter().filter(|(wanted, _)| *wanted).map(|(_, line)| line + "\n").collect()

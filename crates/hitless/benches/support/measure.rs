@@ -27,3 +27,12 @@ pub fn hitless(folder: &Path, args: impl IntoIterator<Item = impl AsRef<OsStr>>)
     };
     Run { json, seconds, cpu_seconds: user + system, megabytes: kilobytes / 1024.0 }
 }
+
+/// Whether a run wrote a safe plan to the file `plan`, and `hitless verify` agrees.
+pub fn is_proved(folder: &Path, run: &Run) -> bool {
+    let proved = run.json["verdict"] == "safe" && hitless(folder, ["verify", "plan"]).json["verdict"] == "safe";
+    if !proved {
+        eprintln!("no plan for {}", folder.display());
+    }
+    proved
+}

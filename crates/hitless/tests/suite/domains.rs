@@ -59,6 +59,21 @@ fn a_split_is_not_proved_with_a_pin_or_a_guard_less_or_its_rounds_swapped() {
 }
 
 #[test]
+fn many_pins_in_one_step_hide_no_other_edit() {
+    let case = case(&whole(), &split());
+    let smuggle = |lines: &[&str], router: usize| {
+        objections(&case, |draft| {
+            let lines = lines.iter().map(|line| hitless_model::Command::Line((*line).to_owned()));
+            draft.stages[0].steps[router].commands.splice(..0, lines);
+        })
+    };
+    // A pin that discards comes and goes again.
+    let passing = ["ip route 10.0.0.5/32 blackhole tag 4294965100", "no ip route 10.0.0.5/32 blackhole tag 4294965100"];
+    assert_ne!(smuggle(&passing, 0), "");
+    assert_ne!(smuggle(&["interface eth1", "ip ospf cost 900", "ip ospf cost 2", "exit"], 1), "");
+}
+
+#[test]
 fn a_summary_comes_and_goes() {
     let areas = Domain::new(&[(0, 1, 10), (0, 2, 12), (1, 2, 1), (1, 3, 50), (3, 4, 1), (4, 2, 1)]);
     let areas = areas.with(|own| own.links[3..].iter_mut().for_each(|link| link.area = 1));

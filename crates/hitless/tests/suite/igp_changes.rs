@@ -277,3 +277,23 @@ set protocols isis level 2 wide-metrics-only\nset protocols isis interface ge-0/
         assert_eq!(cost, Some(5000), "{}", device.dialect());
     }
 }
+
+#[test]
+fn tunnels_let_costs_change_with_no_regard_to_deflection() {
+    use crate::full_tables::backbone::{Backbone, FirstPeer};
+    let [before, mut after] = [(); 2].map(|()| Backbone::new(12, 1));
+    after.links[..3].iter_mut().for_each(|link| link.2 += 3000);
+    let labelled = |end: &Backbone| {
+        let mut texts = crate::backbones::texts(end, &["ios"], FirstPeer { local_pref: 100, shutdown: false });
+        texts.iter_mut().for_each(|(_, text)| *text = text.replace(" ip ospf cost", " mpls ip\n ip ospf cost"));
+        texts
+    };
+    let route = |peer: &str, asn: u32| {
+        format!("[[route]]\nneighbor = \"{peer}\"\nprefixes = [\"203.0.113.0/24\"]\nas_path = [{asn}]\n")
+    };
+    let routes = route("192.0.2.2", 174) + &route("192.0.2.6", 1299);
+    let case = Case::of_texts(&labelled(&before), &labelled(&after), &routes, Keep::Reach);
+    let notes = case.try_plan(IN_PLACE).report.findings;
+    assert!(notes.iter().any(|note| note.message.contains("Theorem 5")), "{notes:#?}");
+    assert_eq!(case.plan(IN_PLACE).method, Method::MetricSteps);
+}

@@ -105,6 +105,9 @@ fn order(walk: &Walk<'_>, set_up: &[Move], turns: &[Move]) -> Option<(Vec<Vec<us
         let free: Vec<usize> = left.iter().copied().filter(&mut fits).collect();
         // Of those, as many as BGP allows are found by halving.
         let (mut round, mut next, mut objection, mut groups) = (Vec::new(), None, Vec::new(), vec![free.clone()]);
+        if walk.scope.known.settle() && walk.scope.known.deliver(walk.task.keep) && !free.is_empty() {
+            (round, next, groups) = (free.clone(), Some(here.clone()), Vec::new());
+        }
         while let Some(mut group) = groups.pop().filter(|group| !group.is_empty()) {
             let wider = [&round[..], &group].concat();
             let routing = here.with_bases(&wider.iter().map(|&at| turns[at].base()).collect::<Vec<_>>());

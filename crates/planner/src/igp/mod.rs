@@ -4,7 +4,7 @@
 //! also take `links` and routers in and out of use. Any other change is a `handover` between two IGPs that run side by
 //! side, or else is made behind `pins` that hold every path. Where no such moves suit BGP, a `funnel` first gives its
 //! prefixes one exit. The funnel, and the edits that are not an IGP's, are each made as a `leg` by the methods for BGP.
-//! `theorems` says what is known of BGP beforehand.
+//! Where `theorems` speak for BGP, the first attempt does not search on its behalf.
 
 mod dials;
 mod funnel;
@@ -28,6 +28,7 @@ use hitless_verify::{Report, Task};
 
 use self::funnel::Funnel;
 use self::leg::Position;
+use self::theorems::Theorems;
 use self::walk::Walk;
 use crate::draft::Draft;
 use crate::edits::{EditId, Edits};
@@ -49,6 +50,8 @@ enum Stuck {
 /// The classes of BGP that an attempt does more for than it first seems to need.
 #[derive(Default)]
 struct Care {
+    /// What is taken as known of all classes. The verifier takes nothing as known.
+    known: Theorems,
     /// Every router is seen to select its route in every stage.
     watched: BTreeSet<ClassId>,
     /// They are in the funnel, each with the number of exits that have not served.
@@ -98,11 +101,14 @@ pub(crate) fn plan(
     let mut firsts: Vec<BTreeSet<EditId>> = vec![BTreeSet::new(), additions, others.into_iter().collect()];
     firsts.dedup();
     let mut failure = None::<(String, Vec<Finding>)>;
-    let manners = [handover::make, pins::make].into_iter().take(1 + usize::from(rebuilds(task)));
-    for (first, rebuild) in firsts.iter().flat_map(|first| manners.clone().map(move |rebuild| (first, rebuild))) {
+    let usual = if rebuilds(task) { Method::SideBySide } else { Method::MetricSteps };
+    let methods = [usual, Method::ByDestination].into_iter().take(1 + usize::from(rebuilds(task)));
+    for (first, method) in firsts.iter().flat_map(|first| methods.clone().map(move |method| (first, method))) {
+        let rebuild = if method == Method::ByDestination { pins::make } else { handover::make };
+        let known = if own.len() == edits.list.len() { theorems::of(task.change, method) } else { Theorems::default() };
         let start = edits.snapshot(|edit| first.contains(&edit));
         let goal = edits.snapshot(|edit| first.contains(&edit) || own.binary_search(&edit).is_ok());
-        let mut care = Care::default();
+        let mut care = Care { known, ..Care::default() };
         for _ in 0..MOST_ATTEMPTS {
             if failure.is_some() && is_past(options.deadline) {
                 break;
@@ -111,9 +117,7 @@ pub(crate) fn plan(
                 Ok(draft) => {
                     let (mut report, holds) = judge.prove(&draft)?;
                     if holds {
-                        report.findings.extend(
-                            theorems::findings(task.change, draft.method).filter(|_| own.len() == edits.list.len()),
-                        );
+                        report.findings.extend(known.findings());
                         return Ok(Ok((draft, report)));
                     }
                     let objections: Vec<Finding> = report.findings.into_iter().filter(objects).collect();
@@ -139,7 +143,9 @@ pub(crate) fn plan(
             if failure.is_none() || first.is_empty() {
                 failure = Some((why, objections));
             }
-            if !more {
+            // The theorems do not speak of the moments in which routing converges.
+            let trusted = std::mem::take(&mut care.known);
+            if !more && !trusted.settle() && !trusted.deliver(task.keep) {
                 break;
             }
         }
@@ -169,6 +175,7 @@ fn attempt(
     funnel.pass(&mut position, start, true, options)?;
 
     let mut walk = Walk::new(task, position, funnel.over(goal), &care.watched);
+    walk.scope.known = care.known;
     if handover::is_rebuilt(walk.here.underlay(), &walk.end) {
         rebuild(&mut walk)?;
     }

@@ -12,13 +12,14 @@ use hitless_model::{Protocol, RouterId};
 use hitless_plan::{Guard, Method, Phase};
 use hitless_verify::standby_guard;
 use ipnet::IpNet;
+use rayon::prelude::*;
 
 use super::Stuck;
 use super::point::Graph;
 use super::walk::Walk;
 
 /// The most static routes on all routers together.
-const MOST_PINS: usize = 20_000;
+const MOST_PINS: usize = 1_000_000;
 
 /// By position of the prefix and by router: the gateway; none to discard.
 type Pins = BTreeMap<(usize, RouterId), Option<IpAddr>>;
@@ -62,22 +63,23 @@ fn pins(walk: &Walk<'_>, end: &[Column]) -> Pins {
 fn stage(walk: &mut Walk<'_>, pins: &Pins, added: bool) -> Result<(), Stuck> {
     let (phase, title) =
         if added { (Phase::SetUp, "hold paths by static routes") } else { (Phase::Round, "let paths go") };
+    let mut by_router = vec![Vec::new(); walk.snapshot.devices.len()];
+    pins.iter().for_each(|(&(at, router), gateway)| by_router[router.index()].push((at, *gateway)));
     let moves = walk.moves(title, |router, device| {
-        let own = pins.iter().filter(|((_, own), _)| *own == router);
-        let routes: Vec<_> = own.map(|((at, _), gateway)| (walk.scope.prefixes[*at], *gateway)).collect();
+        let own = by_router[router.index()].iter();
+        let routes: Vec<_> = own.map(|&(at, gateway)| (walk.scope.prefixes[at], gateway)).collect();
         Some(vec![device.with_statics(&routes, added)?])
     })?;
     let next = walk.after(&moves);
     walk.harmed.extend(walk.harms(&[&walk.here.routing, &next.routing]));
-    let ready: Vec<_> =
-        pins.keys().filter(|_| !added).map(|&(at, router)| (router, beneath(walk, at, router))).collect();
-    let waits = walk.waits(&[&walk.here], &next);
-    walk.write(phase, title, moves, next, waits);
-    for (router, guards) in ready {
-        let name = walk.snapshot.devices[router.index()].name();
-        let mut steps = walk.draft.stages.last_mut().into_iter().flat_map(|stage| &mut stage.steps);
-        steps.find(|step| step.router == name).into_iter().for_each(|step| step.ready_when.extend_from_slice(&guards));
+    let mut waits = walk.waits(&[&walk.here], &next);
+    if !added {
+        let behind = |router: RouterId| {
+            by_router[router.index()].iter().flat_map(|&(at, _)| beneath(walk, at, router)).collect()
+        };
+        waits.ready = walk.routers().map(behind).collect();
     }
+    walk.write(phase, title, moves, next, waits);
     Ok(())
 }
 
@@ -122,6 +124,9 @@ fn free(walk: &Walk<'_>, end: &[Column], at: usize, pinned: impl Iterator<Item =
         (0..last.len()).filter(|&own| was.of[own].is_delivered() && will.of[own].is_delivered()).collect();
     let is_ready = |&router: &RouterId| walk.here.columns[at].beneath(router) == end[at].beneath(router);
     let fits = |&router: &RouterId| {
+        if last[router.index()].iter().all(|next| present[router.index()].contains(next)) {
+            return true;
+        }
         let held = present[router.index()].clone();
         present[router.index()].extend(last[router.index()].iter().copied().filter(|next| !held.contains(next)));
         let fates = Fates::new(&present);
@@ -142,7 +147,8 @@ fn release(walk: &mut Walk<'_>, mut left: Pins, end: &[Column]) -> Result<(), St
             pinned(at).next().is_some()
                 && chain(&walk.scope.prefixes, at).skip(1).all(|cover| pinned(cover).next().is_none())
         });
-        let keys = due.flat_map(|at| free(walk, end, at, pinned(at)).into_iter().map(move |router| (at, router)));
+        let freed = |at: usize| free(walk, end, at, pinned(at)).into_iter().map(move |router| (at, router));
+        let keys = due.collect::<Vec<_>>().into_par_iter().flat_map_iter(freed);
         let round: Pins = keys.map(|key| (key, left[&key])).collect();
         if round.is_empty() {
             let prefix = walk.scope.prefixes[first];
@@ -184,7 +190,8 @@ pub(super) fn make(walk: &mut Walk<'_>) -> Result<(), Stuck> {
     hold(walk, pins.clone())?;
     walk.make(Phase::Change, "change the IGPs", rebuilding(walk)?);
     walk.wait(Phase::Change, "wait until the IGPs have converged".to_owned(), |walk, router| {
-        pins.keys().filter(|(_, own)| *own == router).flat_map(|&(at, _)| beneath(walk, at, router)).collect()
+        let pinned = (0..end.len()).filter(|&at| pins.contains_key(&(at, router)));
+        pinned.flat_map(|at| beneath(walk, at, router)).collect()
     });
     release(walk, pins, &end)
 }

@@ -10,6 +10,8 @@ use ipnet::IpNet;
 use rayon::prelude::*;
 use smallvec::SmallVec;
 
+use super::theorems::Theorems;
+
 /// What each router may do with a packet.
 pub(super) type Graph = Vec<SmallVec<[Next; 1]>>;
 
@@ -21,6 +23,8 @@ pub(super) struct Scope {
     pub moot: Vec<bool>,
     /// By class of a point's routing: the class of the change.
     pub classes: Vec<ClassId>,
+    /// What is known of BGP without a search.
+    pub known: Theorems,
     demands: Vec<Demands>,
 }
 
@@ -73,6 +77,7 @@ impl Scope {
             moot: below().map(|class| change.is_moot(class)).collect(),
             demands: classes.par_iter().map(demands).collect(),
             classes,
+            known: Theorems::default(),
         };
         let columns = scope.prefixes.par_iter().map(|&prefix| routing.fabric.underlay.column(prefix)).collect();
         (scope, Point { routing, columns })
@@ -103,14 +108,15 @@ impl Scope {
         let is_harmed = |&class: &ClassId| {
             let oscillates = |routing: &&Routing| matches!(routing.solved[class].stability, Stability::Oscillates(_));
             let demands = &self.demands[class];
-            let fates = Fates::new(&union(routings, class));
             let suffers = |(kept, fate): (&Option<[SmallVec<[_; 2]>; 2]>, &hitless_engine::Fate)| {
                 let strays = |[old, new]: &[SmallVec<[_; 2]>; 2]| {
                     fate.exits.iter().any(|exit| !old.contains(exit) && !new.contains(exit))
                 };
                 kept.as_ref().is_some_and(|exits| !fate.is_delivered() || (demands.keep == Keep::Exit && strays(exits)))
             };
-            routings.iter().any(oscillates) || demands.kept.iter().zip(&fates.of).any(suffers)
+            let fates = || Fates::new(&union(routings, class));
+            (!self.known.settle() && routings.iter().any(oscillates))
+                || (!self.known.deliver(demands.keep) && demands.kept.iter().zip(&fates().of).any(suffers))
         };
         let in_bgp = (0..self.classes.len()).into_par_iter().filter(|&class| !routings[0].classes.list[class].below);
         in_bgp.filter(is_harmed).map(|class| self.classes[class]).collect()

@@ -8,6 +8,7 @@ use std::net::IpAddr;
 use hitless_engine::{Change, ClassId, Fabric, Routing};
 use hitless_model::{Family, Finding, Kind, RouterId, Severity, When};
 use hitless_plan::Method;
+use hitless_spec::Keep;
 
 /// The next hops of a class that are addresses of our routers, each with its router.
 fn egresses(change: &Change, class: ClassId) -> BTreeSet<(IpAddr, RouterId)> {
@@ -51,8 +52,44 @@ fn below(fabric: &Fabric, reflector: RouterId) -> BTreeSet<RouterId> {
     found
 }
 
-/// A note for each condition that holds at both ends and bears on the method.
-pub(super) fn findings(change: &Change, method: Method) -> impl Iterator<Item = Finding> {
+/// Which conditions hold at both ends and bear on the method.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Theorems {
+    same_preferences: bool,
+    prefer_client: bool,
+    tiered: bool,
+    tunnelled: bool,
+}
+
+impl Theorems {
+    /// Whether BGP settles wherever the IGP rests.
+    pub fn settle(self) -> bool {
+        self.same_preferences || self.prefer_client
+    }
+
+    /// Whether its packets then go as the built-in rule asks.
+    pub fn deliver(self, keep: Keep) -> bool {
+        self.same_preferences || (self.tiered && self.tunnelled && keep != Keep::Exit)
+    }
+
+    /// A note for each.
+    pub fn findings(self) -> impl Iterator<Item = Finding> {
+        let texts = [
+            "every router ranks the exits alike before and after, so the move cannot change BGP's choices",
+            "every reflector prefers its clients' exits before and after, so BGP cannot oscillate",
+            "only the top layer of iBGP has sessions between equals, so every router keeps a route",
+            "packets are tunnelled to their exits, so BGP's choices cannot make them loop",
+        ];
+        let holding = [self.same_preferences, self.prefer_client, self.tiered, self.tunnelled];
+        (2..).zip(texts).zip(holding).filter(|(_, holds)| *holds).map(|((number, text), _)| {
+            let message = format!("{text} (Theorem {number} of Vanbever et al.)");
+            Finding::new(Kind::Condition, Severity::Note, message).when(When::During)
+        })
+    }
+}
+
+/// The theorems that apply to a change that is to IGPs alone.
+pub(super) fn of(change: &Change, method: Method) -> Theorems {
     let ends = [&change.before, &change.after];
     let [old, new] = ends.map(|end| &end.fabric);
     let classes = (0..change.before.solved.len()).filter(|&class| change.before.is_in_bgp(class));
@@ -92,26 +129,9 @@ pub(super) fn findings(change: &Change, method: Method) -> impl Iterator<Item = 
     let encapsulates =
         |fabric: &Fabric| fabric.underlay.has_tunnels() && fabric.network.ids().all(|id| is_tunnelled(fabric, id));
 
-    let conditions = [
-        (
-            same_preferences,
-            "every router ranks the exits alike before and after, so the move cannot change BGP's choices (Theorem 2",
-        ),
-        (
-            prefer_client,
-            "every reflector prefers its clients' exits before and after, so BGP cannot oscillate (Theorem 3",
-        ),
-        (
-            old.network.ids().all(is_tiered),
-            "only the top layer of iBGP has sessions between equals, so every router keeps a route (Theorem 4",
-        ),
-        (
-            encapsulates(old) && encapsulates(new),
-            "packets are tunnelled to their exits, so BGP's choices cannot make them loop (Theorem 5",
-        ),
-    ];
-    let holding = conditions.map(|(holds, text)| (holds && !sets.is_empty()).then_some(text)).into_iter().flatten();
-    holding.map(|text| {
-        Finding::new(Kind::Condition, Severity::Note, format!("{text} of Vanbever et al.)")).when(When::During)
-    })
+    if sets.is_empty() {
+        return Theorems::default();
+    }
+    let (tiered, tunnelled) = (old.network.ids().all(is_tiered), encapsulates(old) && encapsulates(new));
+    Theorems { same_preferences, prefer_client, tiered, tunnelled }
 }

@@ -44,6 +44,8 @@ pub(super) fn unable(device: &Device) -> Stuck {
 pub(super) struct Waits {
     /// By router.
     guards: Vec<Vec<Guard>>,
+    /// By router, if any has to wait: what must hold before the stage starts.
+    pub ready: Vec<Vec<Guard>>,
     /// Whether they show that each router is past each earlier point that it can tell from the last.
     pub suffice: bool,
     /// For each earlier point, whether any router is shown to be past it.
@@ -164,7 +166,7 @@ impl<'a> Walk<'a> {
         let routers: Vec<RouterId> = self.routers().collect();
         let (guards, bits): (Vec<_>, Vec<_>) = routers.into_par_iter().map(of_router).unzip();
         let shown = (0..earlier.len()).map(|bit| bits.iter().any(|(_, shown)| shown >> bit & 1 == 1)).collect();
-        Waits { guards, suffice: bits.iter().all(|(needed, shown)| needed == shown), shown }
+        Waits { guards, ready: Vec::new(), suffice: bits.iter().all(|(needed, shown)| needed == shown), shown }
     }
 
     /// Adds a stage that only waits, on each router for the guards that `of` gives.
@@ -188,14 +190,22 @@ impl<'a> Walk<'a> {
         let blank =
             |(device, done_when): (&Device, _)| Step { router: device.name().to_owned(), done_when, ..Step::default() };
         let mut steps: Vec<Step> = self.snapshot.devices.iter().zip(waits.guards).map(blank).collect();
-        for Move { router, devices, purpose } in moves {
-            let (step, present) = (&mut steps[router.index()], &mut self.snapshot.devices[router.index()]);
-            step.purpose = purpose;
+        steps.iter_mut().zip(waits.ready).for_each(|(step, ready_when)| step.ready_when = ready_when);
+        let typed = |Move { router, devices, purpose }: Move| {
+            let (mut step, mut present) = (Step { purpose, ..Step::default() }, self.device(router).clone());
             for device in devices {
                 step.commands.extend(present.careful_commands_to(&device));
-                step.undo.splice(..0, device.careful_commands_to(present));
-                *present = device;
+                step.undo.splice(..0, device.careful_commands_to(&present));
+                present = device;
             }
+            (router, step, present)
+        };
+        for (router, Step { purpose, commands, undo, .. }, device) in
+            moves.into_par_iter().map(typed).collect::<Vec<_>>()
+        {
+            let step = &mut steps[router.index()];
+            (step.purpose, step.commands, step.undo) = (purpose, commands, undo);
+            self.snapshot.devices[router.index()] = device;
         }
         let ends = [&self.here.routing, &next.routing];
         for (router, guard) in guards::sessions(&ends[0].fabric, &ends[1].fabric) {

@@ -45,7 +45,7 @@ pub(super) fn replayed<'a>(
         let at = next.devices.binary_search_by(|device| device.name().cmp(router)).map_err(|_| {
             Error::new("unknown-router", format!("{router} is not in the network"), "plan again for this network")
         })?;
-        next.devices[at] = next.devices[at].replay(commands, secrets, Grain::PolicyBatch)?.device;
+        next.devices[at] = next.devices[at].replay(commands, secrets, Grain::End)?.device;
     }
     Ok(next)
 }

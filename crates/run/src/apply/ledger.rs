@@ -156,7 +156,7 @@ impl<'a> Ledger<'a> {
         let (commands, sent) = self.step(running.name());
         let after = |count: usize| {
             let start = self.boundary.device(running.name())?;
-            Some(start.replay(&commands[..count], &self.job.secrets(), Grain::PolicyBatch).ok()?.device)
+            Some(start.replay(&commands[..count], &self.job.secrets(), Grain::End).ok()?.device)
         };
         let counts = [self.in_effect(running.name(), &commands[..sent.saturating_sub(1)]), sent, commands.len()];
         let find = |fits: fn(&Device, &Device) -> bool| {

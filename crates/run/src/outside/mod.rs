@@ -157,7 +157,7 @@ impl World {
             let lines: Vec<_> =
                 passive.chain(down.map(|(_, interface)| outage::shut_down(device, interface))).flatten().collect();
             if !lines.is_empty() {
-                *device = device.replay(&lines, &secrets, Grain::PolicyBatch)?.device;
+                *device = device.replay(&lines, &secrets, Grain::End)?.device;
             }
         }
         Ok(view)

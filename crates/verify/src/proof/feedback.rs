@@ -8,6 +8,7 @@ use hitless_engine::{ClassId, Heed, Hop, Resolved, Underlay, load_bearing};
 use hitless_model::{Finding, Kind, Router, RouterId, Severity, StaticTarget, When, some_of};
 use hitless_spec::Fact;
 use ipnet::IpNet;
+use rayon::prelude::*;
 
 use super::selection::Effect;
 use super::trace::Trace;
@@ -139,7 +140,7 @@ impl Inquiry<'_> {
         let (first, classes) = (self.underlays[0], &self.task.change.classes().list);
         let moved: BTreeSet<IpNet> = self.underlays.iter().flat_map(|other| first.moved(other)).collect();
         let mut prefixes: BTreeSet<IpNet> =
-            moved.into_iter().filter(|&prefix| !self.underlays.iter().all(|one| one.settles(prefix))).collect();
+            moved.into_par_iter().filter(|&prefix| !self.underlays.iter().all(|one| one.settles(prefix))).collect();
         let unsettled = first.unsettled();
         let resolved = if unsettled.is_empty() { BTreeSet::new() } else { self.resolved() };
         for prefix in unsettled {

@@ -51,6 +51,8 @@ impl Manner {
             None
         } else if edited.iter().all(|(_, all)| pins(all)) {
             Some(Self::Pins)
+        } else if edits.iter().flat_map(|edit| &edit.versions).any(|version| version.batched) {
+            Some(Self::Unknown)
         } else if let Some(backstage) = is_pinned().then(|| Backstage::new(start, &edited, &Protocol::IGPS)).flatten() {
             Some(Self::Backstage(backstage))
         } else if let Some(backstage) = Protocol::IGPS.chunks(1).find_map(|one| Backstage::new(start, &edited, one)) {
@@ -75,27 +77,33 @@ fn is_pin(route: &StaticRoute) -> bool {
     (route.tag, route.distance) == (PLAN_TAG, 1)
 }
 
-/// Whether each line adds or removes a plan's static route that needs no other route than a connected one, and no two
-/// lines are for one prefix.
-fn pins(bases: &[&Base]) -> bool {
-    let (first, mut seen) = (bases[0], BTreeSet::new());
+/// The prefixes whose pins come or go, if nothing else differs. Such a pin needs no other route than a connected one.
+pub(super) fn moved_pins(old: &Base, new: &Base) -> Option<Vec<IpNet>> {
     let is_direct = |route: &StaticRoute| match route.target {
         StaticTarget::Address(gateway) => {
-            first.interfaces.iter().flat_map(|own| &own.addresses).any(|own| own.contains(&gateway))
+            old.interfaces.iter().flat_map(|own| &own.addresses).any(|own| own.contains(&gateway))
         }
         ref other => *other == StaticTarget::Discard,
     };
+    let only_in = |one: &'_ Base, other: &Base| -> Option<Vec<IpNet>> {
+        let is_missing = |route: &&StaticRoute| {
+            let from = &other.statics[other.statics.partition_point(|own| own.prefix < route.prefix)..];
+            from.iter().take_while(|own| own.prefix == route.prefix).all(|own| own != *route)
+        };
+        let missing = one.statics.iter().filter(is_missing);
+        missing.map(|route| (is_pin(route) && is_direct(route)).then_some(route.prefix)).collect()
+    };
+    let rest = |base: &Base| Base { statics: Vec::new(), ..base.clone() };
+    let mut moved = [only_in(old, new)?, only_in(new, old)?].concat();
+    moved.sort();
+    (moved.windows(2).all(|pair| pair[0] != pair[1]) && rest(old) == rest(new)).then_some(moved)
+}
+
+/// Whether all that happens is that pins come or go, no two of them for one prefix.
+fn pins(bases: &[&Base]) -> bool {
+    let mut seen = BTreeSet::new();
     bases.windows(2).all(|pair| {
-        let (fewer, more) =
-            if pair[0].statics.len() < pair[1].statics.len() { (pair[0], pair[1]) } else { (pair[1], pair[0]) };
-        let at = fewer.statics.iter().zip(&more.statics).take_while(|(one, other)| one == other).count();
-        let Some(route) = more.statics.get(at) else { return false };
-        let rest = |base: &Base| Base { statics: Vec::new(), ..base.clone() };
-        is_pin(route)
-            && is_direct(route)
-            && seen.insert(route.prefix)
-            && fewer.statics[at..] == more.statics[at + 1..]
-            && rest(fewer) == rest(more)
+        moved_pins(pair[0], pair[1]).is_some_and(|moved| moved.into_iter().all(|prefix| seen.insert(prefix)))
     })
 }
 

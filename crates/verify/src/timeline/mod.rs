@@ -4,11 +4,12 @@ mod lattice;
 mod manner;
 mod sessions;
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use hitless_config::{Device, Secrets};
-use hitless_engine::{Fabric, Link, Underlay};
-use hitless_model::{Command, Error, Finding, Kind, Router, RouterId, Severity, Unmodelled, When, nearest};
+use hitless_config::{Device, Grain, Replay, Secrets};
+use hitless_engine::{Column, Fabric, Link, Underlay};
+use hitless_model::{Command, Error, Finding, Kind, PLAN_TAG, Router, RouterId, Severity, Unmodelled, When, nearest};
 use hitless_plan::{Guard, Phase, Stage};
 use ipnet::IpNet;
 use rayon::prelude::*;
@@ -20,11 +21,16 @@ pub(crate) use sessions::SessionChange;
 
 use crate::{Effort, Task};
 
+/// Up to so many pins in one step are followed line by line.
+const FEW_PINS: usize = 4;
+
 /// A router's settings after some of a step's commands.
 pub(crate) struct Version {
     /// How many commands are in.
     pub commands: usize,
     pub router: Arc<Router>,
+    /// Whether it stands for many lines that each set or remove a pin, and so for any set of those.
+    pub batched: bool,
 }
 
 /// A step with commands.
@@ -122,6 +128,19 @@ struct History {
     flaw: Option<String>,
 }
 
+/// Where many commands lead, if each sets or removes the pin of a prefix of its own. A version for each line would take
+/// the square of their number.
+fn batch_of_pins(device: &Device, commands: &[Command], secrets: &Secrets<'_>) -> Option<Replay> {
+    let tag = format!(" tag {PLAN_TAG}");
+    let is_route = |command: &Command| command.text().contains(" route ") && command.text().ends_with(&tag);
+    let replay = (commands.len() > FEW_PINS && commands.iter().all(is_route))
+        .then(|| device.replay(commands, secrets, Grain::End).ok())??;
+    let (old, new) = (device.router(), replay.device.router());
+    // A line bears on one prefix, so as many prefixes as lines leave none to do anything else.
+    let is_plain = old.bgp == new.bgp && manner::moved_pins(&old.base, &new.base)?.len() == commands.len();
+    is_plain.then_some(replay)
+}
+
 fn replay(task: Task<'_>, router: RouterId, steps: &[(usize, &[Command])], effort: Effort<'_>) -> History {
     let secrets = Secrets { before: task.before, after: task.after };
     let mut device: Device = task.before.devices[router.index()].clone();
@@ -129,10 +148,13 @@ fn replay(task: Task<'_>, router: RouterId, steps: &[(usize, &[Command])], effor
     let mut history = History::default();
     let mut unmodelled = if steps.is_empty() { Vec::new() } else { device.unmodelled() };
     for &(number, commands) in steps {
-        let mut versions = vec![Version { commands: 0, router: settings.clone() }];
-        match device.replay(commands, &secrets, effort.grain) {
+        let mut versions = vec![Version { commands: 0, router: settings.clone(), batched: false }];
+        let batch = batch_of_pins(&device, commands, &secrets);
+        let batched = batch.is_some();
+        match batch.map_or_else(|| device.replay(commands, &secrets, effort.grain), Ok) {
             Ok(replay) => {
-                versions.extend(replay.versions.into_iter().map(|(commands, router)| Version { commands, router }));
+                let later = replay.versions.into_iter();
+                versions.extend(later.map(|(commands, router)| Version { commands, router, batched }));
                 device = replay.device;
             }
             Err(error) => {
@@ -311,6 +333,13 @@ pub(crate) fn stalls(stage: usize, router: &Router, guard: &Guard, classes: &[Ve
 
 /// The guards on sessions and on the underlay that do not hold in a settled network.
 fn never_true(period: &Period<'_>, guards: &Guards<'_>, fabric: &Fabric) -> Vec<Finding> {
+    let standing_by = guards.general().iter().filter_map(|(_, guard)| match guard {
+        Guard::Standby { prefix, .. } if period.lattice.is_plain() => Some(*prefix),
+        _ => None,
+    });
+    let columns: FxHashMap<IpNet, Column> = (standing_by.collect::<BTreeSet<_>>().into_par_iter())
+        .map(|prefix| (prefix, fabric.underlay.column(prefix)))
+        .collect();
     let holds = |router: RouterId, guard: &Guard| match guard {
         Guard::Established(neighbor) => fabric
             .inbound(router)
@@ -319,7 +348,7 @@ fn never_true(period: &Period<'_>, guards: &Guards<'_>, fabric: &Fabric) -> Vec<
         // Where an IGP converges, the proof looks at these as it follows each prefix.
         Guard::Route { .. } | Guard::Standby { .. } if !period.lattice.is_plain() => true,
         Guard::Route { prefix, .. } => *guard == crate::guard::route(&fabric.underlay, router, *prefix),
-        Guard::Standby { prefix, .. } => crate::guard::is_in(&fabric.underlay.column(*prefix), router, guard),
+        Guard::Standby { prefix, .. } => crate::guard::is_in(&columns[prefix], router, guard),
         _ => false,
     };
     let failing = guards.general().iter().filter(|(router, guard)| !holds(*router, guard));

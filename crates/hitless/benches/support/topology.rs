@@ -1,0 +1,82 @@
+//! Public topologies as cases for a benchmark.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use hitless_config::{Snapshot, parse_routes};
+use hitless_engine::Routing;
+
+use crate::domain::{Domain, Link};
+
+/// The links of a graph in REPETITA's format, which has a line for each direction.
+fn read(text: &str) -> Domain {
+    let mut links = BTreeMap::<[usize; 2], [u32; 2]>::new();
+    for line in text.lines().skip_while(|line| !line.starts_with("EDGES")).skip(2) {
+        let numbers: Vec<usize> = line.split(' ').skip(1).take(3).filter_map(|word| word.parse().ok()).collect();
+        if let [from, to, cost] = numbers[..] {
+            links.entry([from.min(to), from.max(to)]).or_insert([cost as u32; 2])[usize::from(from > to)] = cost as u32;
+        }
+    }
+    let size = links.keys().map(|ends| ends[1] + 1).max().unwrap_or(0);
+    Domain {
+        size,
+        links: links.into_iter().map(|(ends, costs)| Link { ends, costs, ..Link::default() }).collect(),
+        ..Domain::default()
+    }
+}
+
+pub fn distances(domain: &Domain, from: usize) -> Vec<u32> {
+    let mut distances = vec![u32::MAX / 2; domain.size];
+    distances[from] = 0;
+    loop {
+        let earlier = distances.clone();
+        for Link { ends: [one, other], costs, .. } in &domain.links {
+            distances[*other] = distances[*other].min(distances[*one] + costs[0]);
+            distances[*one] = distances[*one].min(distances[*other] + costs[1]);
+        }
+        if distances == earlier {
+            return distances;
+        }
+    }
+}
+
+pub fn save(domain: &Domain, folder: &Path) {
+    std::fs::create_dir_all(folder).expect("a folder for a case");
+    domain
+        .texts()
+        .into_iter()
+        .for_each(|(name, text)| std::fs::write(folder.join(name), text).expect("a configuration"));
+}
+
+pub fn simulate(domain: &Domain) -> Routing {
+    let texts = domain.texts();
+    let snapshot = Snapshot::from_texts(&texts.iter().map(|(name, text)| (&**name, &**text)).collect::<Vec<_>>());
+    let routes = parse_routes("routes.toml", &domain.routes()).expect("the routes").into_iter().map(Arc::new);
+    Routing::simulate(snapshot.expect("a case").network(), &routes.collect::<Vec<_>>())
+}
+
+/// The folder of the data.
+pub fn data() -> PathBuf {
+    let beside = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../../shared/data");
+    std::env::var_os("HITLESS_DATA").map_or(beside, PathBuf::from)
+}
+
+/// GEANT's and Rocketfuel's topologies, by name, the smallest first.
+pub fn backbones() -> Vec<(String, Domain)> {
+    let files = ["geant", "rocketfuel"].into_iter().flat_map(|name| std::fs::read_dir(data().join(name)));
+    let named = |file: PathBuf| {
+        let name = file.file_stem().and_then(|stem| stem.to_str()?.split('_').next()).expect("a plain file name");
+        (name.to_owned(), read(&std::fs::read_to_string(&file).expect("a topology")))
+    };
+    let mut all: Vec<_> = files.flatten().flatten().map(|file| named(file.path())).collect();
+    all.sort_by_key(|(_, domain)| domain.size);
+    all
+}
+
+/// The arguments: first those among `parts`, or all of these if there are none; then the others.
+pub fn arguments(parts: &[&str]) -> [Vec<String>; 2] {
+    let words = std::env::args().skip(1).filter(|word| !word.starts_with('-'));
+    let (chosen, others): (Vec<String>, _) = words.partition(|word| parts.contains(&word.as_str()));
+    [if chosen.is_empty() { parts.iter().map(|part| (*part).to_owned()).collect() } else { chosen }, others]
+}
