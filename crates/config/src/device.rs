@@ -2,6 +2,7 @@
 
 use std::any::Any;
 use std::fmt;
+use std::net::IpAddr;
 use std::sync::Arc;
 
 use hitless_model::{Command, Dialect, Finding, Overlay, Place, Protocol, Router, Unmodelled};
@@ -21,6 +22,8 @@ pub struct Edit {
     pub summary: String,
     /// Whether it changes interfaces, static routes or an IGP.
     pub below_bgp: bool,
+    /// The one neighbour whose settings it is, if that is known.
+    pub neighbor: Option<IpAddr>,
     pub(crate) parts: Arc<dyn Any + Send + Sync>,
 }
 
@@ -132,6 +135,11 @@ impl Device {
     /// This configuration with all settings of one IGP as they are in `other`; none unless both are FRR's.
     pub fn with_igp(&self, other: &Self, protocol: Protocol) -> Option<Self> {
         self.0.with_igp(&*other.0, protocol).map(Self)
+    }
+
+    /// The same router with nothing configured, if it is FRR's. Any other stays as it is.
+    pub fn blank(&self) -> Self {
+        self.0.blank().map_or_else(|| self.clone(), Self)
     }
 
     /// This configuration with a plan's temporary settings. Any that it has already count as the operator's.

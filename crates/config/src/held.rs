@@ -8,7 +8,7 @@ use hitless_model::{Command, Dialect, Error, Finding, Overlay, Place, Protocol, 
 
 use crate::origin::File;
 use crate::replay::{self, Versions};
-use crate::syntax::{Secret, Syntax};
+use crate::syntax::{Group, Secret, Syntax};
 use crate::{Edit, Grain, Secrets};
 
 /// What is left of reading a device's files.
@@ -36,6 +36,7 @@ pub trait AnyHeld: Any + Send + Sync {
     fn edits(&self, after: &dyn AnyHeld) -> Vec<Edit>;
     fn with_edits(&self, after: &dyn AnyHeld, edits: &[&Edit]) -> Option<Arc<dyn AnyHeld>>;
     fn with_igp(&self, other: &dyn AnyHeld, protocol: Protocol) -> Option<Arc<dyn AnyHeld>>;
+    fn blank(&self) -> Option<Arc<dyn AnyHeld>>;
     fn with_overlay(&self, overlay: &Overlay) -> Option<Arc<dyn AnyHeld>>;
     fn replay(
         &self,
@@ -131,9 +132,11 @@ impl<S: Syntax> AnyHeld for Held<S> {
 
     fn edits(&self, after: &dyn AnyHeld) -> Vec<Edit> {
         let groups = Self::config_of(after).into_iter().flat_map(|after| self.config.split(after));
-        groups
-            .map(|group| Edit { summary: group.summary, below_bgp: group.below_bgp, parts: Arc::new(group.parts) })
-            .collect()
+        let edit = |Group { summary, below_bgp, parts }| {
+            let neighbor = if let [part] = &parts[..] { S::neighbor_of(part) } else { None };
+            Edit { summary, below_bgp, neighbor, parts: Arc::new(parts) }
+        };
+        groups.map(edit).collect()
     }
 
     fn with_edits(&self, after: &dyn AnyHeld, edits: &[&Edit]) -> Option<Arc<dyn AnyHeld>> {
@@ -144,6 +147,10 @@ impl<S: Syntax> AnyHeld for Held<S> {
 
     fn with_igp(&self, other: &dyn AnyHeld, protocol: Protocol) -> Option<Arc<dyn AnyHeld>> {
         Some(self.child(self.config.with_igp(Self::config_of(other)?, protocol)?, None))
+    }
+
+    fn blank(&self) -> Option<Arc<dyn AnyHeld>> {
+        Some(Arc::new(Self::new(self.config.blank()?, self.reading.clone())))
     }
 
     fn with_overlay(&self, overlay: &Overlay) -> Option<Arc<dyn AnyHeld>> {

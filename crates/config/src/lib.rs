@@ -44,5 +44,5 @@ pub use replay::{Grain, Replay};
 pub use routes::{RoutesFile, TableEntry, parse_routes};
 pub use secrets::Secrets;
 pub use snapshot::Snapshot;
-pub use text::{MAX_FILE_SIZE, decode_text, read_text};
+pub use text::{MAX_FILE_SIZE, decode_text, read_text, read_text_within};
 pub use translate::Translator;

@@ -59,6 +59,16 @@ pub trait Syntax: Clone + PartialEq + Send + Sync + 'static {
         None
     }
 
+    /// The router with nothing configured; none if the dialect cannot start from that.
+    fn blank(&self) -> Option<Self> {
+        None
+    }
+
+    /// The neighbour that a part is all the settings of, if that is known.
+    fn neighbor_of(_part: &Self::Part) -> Option<IpAddr> {
+        None
+    }
+
     /// How the names of an overlay begin. None of the operator's names does.
     fn stem(&self) -> String;
 

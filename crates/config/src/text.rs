@@ -11,6 +11,11 @@ pub const MAX_FILE_SIZE: u64 = 64 << 20;
 
 /// Reads a text file in UTF-8, UTF-16 or Windows-1252, with any line endings. The result has `\n` alone.
 pub fn read_text(path: &Path) -> Result<String, Error> {
+    read_text_within(path, MAX_FILE_SIZE)
+}
+
+/// The same, with another limit on its bytes.
+pub fn read_text_within(path: &Path, limit: u64) -> Result<String, Error> {
     let error =
         |code, message: String, help: &str| Error::new(code, message, help).at(Place::new(path.to_string_lossy(), 0));
     let unreadable = |cause: std::io::Error| {
@@ -19,17 +24,17 @@ pub fn read_text(path: &Path) -> Result<String, Error> {
     let too_large = || {
         error(
             "file-too-large",
-            format!("the file is larger than {} MiB", MAX_FILE_SIZE >> 20),
+            format!("the file is larger than {} MiB", limit >> 20),
             "check that it is the right file",
         )
     };
     let file = std::fs::File::open(path).map_err(unreadable)?;
     let size = file.metadata().map_err(unreadable)?.len();
-    if size > MAX_FILE_SIZE {
+    if size > limit {
         return Err(too_large());
     }
     let mut bytes = Vec::with_capacity(size as usize + 1);
-    if file.take(MAX_FILE_SIZE + 1).read_to_end(&mut bytes).map_err(unreadable)? as u64 > MAX_FILE_SIZE {
+    if file.take(limit + 1).read_to_end(&mut bytes).map_err(unreadable)? as u64 > limit {
         return Err(too_large());
     }
     decode_text(path, bytes)

@@ -7,7 +7,7 @@ use hitless_model::{Announcement, Base, Network, Protocol, RouterId};
 use ipnet::IpNet;
 use smallvec::SmallVec;
 
-use crate::bgp::solve_all;
+use crate::bgp::{Wanted, solve_all};
 use crate::classes::{FEW_OFFERS, MOST_OFFERS};
 use crate::underlay::{FromBgp, Offered};
 use crate::{Class, ClassId, Classes, Combinations, Fabric, Fates, Forward, Next, Solved, Stability, Underlay};
@@ -68,7 +68,7 @@ impl Routing {
         // Next hops, sessions and IGPs may rest on BGP routes, so those come first, until they stop changing.
         let mut restless = BTreeSet::new();
         for pass in (1..=MOST_PASSES).take_while(|_| needed.contains(&true)) {
-            let solved = solve_all(&fabric, &classes, |class| needed[class]);
+            let solved = solve_all(&fabric, &classes, Wanted::All, |class| needed[class]);
             let (old, new) = (fabric.underlay.carried(), from_bgp(&fabric, &classes, &solved, &aggregates));
             if *old == new {
                 restless.clear();
@@ -82,7 +82,8 @@ impl Routing {
             fabric = Fabric::new(fabric.network, Arc::new(fabric.underlay.carrying(new)));
         }
 
-        let mut solved: Vec<Solved> = solve_all(&fabric, &classes, |_| true).into_iter().flatten().collect();
+        let mut solved: Vec<Solved> =
+            solve_all(&fabric, &classes, Wanted::All, |_| true).into_iter().flatten().collect();
         for class in restless.into_iter().filter_map(|prefix| classes.find(prefix)) {
             let state = &solved[class].states[0];
             let takes_part =
@@ -97,6 +98,13 @@ impl Routing {
     /// The stable states of a network that differs from this one only in BGP, on the same classes.
     pub fn with_network(&self, network: Network) -> Self {
         Self::new(network, self.fabric.underlay.clone(), self.classes.clone())
+    }
+
+    /// The same with no search for a second stable state, and with next hops resolved as they are here.
+    pub fn glimpse(&self, network: Network) -> Self {
+        let (fabric, classes) = (Fabric::new(network, self.fabric.underlay.clone()), self.classes.clone());
+        let solved = solve_all(&fabric, &classes, Wanted::One, |_| true).into_iter().flatten().collect();
+        Self { fabric, classes, solved }
     }
 
     /// The stable states once some routers have other settings below BGP.

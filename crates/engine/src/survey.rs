@@ -117,7 +117,8 @@ impl Routing {
         Some(finding.routers(routers).help("give each a cost or a bandwidth if its speed is another"))
     }
 
-    fn instability(&self, class: ClassId) -> Option<Finding> {
+    /// The finding for a class that does not settle in one way.
+    pub fn instability(&self, class: ClassId) -> Option<Finding> {
         let (solved, prefixes) = (&self.solved[class], &self.classes.list[class].prefixes);
         let (prefix, ids) = (prefixes[0], self.fabric.network.ids());
         let erratic =

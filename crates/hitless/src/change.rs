@@ -123,6 +123,9 @@ impl Change {
             let effort = Effort { grain: Grain::PolicyBatch, expired: &expired, ..Effort::default() };
             report = hitless_verify::verify(inputs.task(), &push.classes, &push.stages, effort)?;
         }
+        if report.verdict() != Verdict::Safe {
+            findings.extend(hitless_verify::designs::bottom_up(inputs.task(), &expired));
+        }
         findings.extend(self.differences(&inputs, Severity::Violation));
         findings.extend(report.findings);
         Ok(Check { verdict: Verdict::of(&findings), findings: crate::sorted(findings), evidence: report.evidence })

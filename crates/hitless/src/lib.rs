@@ -37,7 +37,7 @@ mod simulation;
 pub use change::{Change, Check};
 pub use hitless_engine::{Considered, DecidedBy, Explanation, InstalledRoute, NextHop, Path, PathEnd};
 pub use hitless_model::{Error, Finding, Kind, Place, Protocol, Severity, Verdict, When};
-pub use hitless_plan::{Method, Phase};
+pub use hitless_plan::{Method, Phase, PlaneCosts};
 pub use hitless_spec::Keep;
 pub use hitless_tables::{Agreement, Cause, Comparison, Difference, TableKind, Tally};
 pub use hitless_verify::Evidence;

@@ -4,7 +4,7 @@ use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use hitless_config::read_text;
+use hitless_config::read_text_within;
 use hitless_model::{Error, Finding, Kind, Place, Severity, Verdict};
 use hitless_plan::{Input, Phase};
 use hitless_verify::{Effort, Evidence, Report};
@@ -12,6 +12,9 @@ use serde::Serialize;
 
 use crate::change::{TIME_LIMIT, timer};
 use crate::inputs::Inputs;
+
+/// The most bytes of a plan file.
+const MAX_PLAN_SIZE: u64 = 1 << 30;
 
 /// Steps that take a network from one configuration to another.
 #[derive(Clone, Debug)]
@@ -83,7 +86,8 @@ impl Plan {
     /// Reads a plan file. If its configurations have moved together with it, they are found there.
     pub fn load(file: impl AsRef<Path>) -> Result<Self, Error> {
         let file = file.as_ref();
-        let mut plan = Self(hitless_plan::Plan::parse(&file.display().to_string(), &read_text(file)?)?);
+        let text = read_text_within(file, MAX_PLAN_SIZE)?;
+        let mut plan = Self(hitless_plan::Plan::parse(&file.display().to_string(), &text)?);
         for input in plan.inputs() {
             if let Some(beside) =
                 input.relative.as_ref().and_then(|relative| folder_of(file).join(relative).canonicalize().ok())
@@ -122,6 +126,9 @@ impl Plan {
             draft.as_file().set_permissions(existing.permissions())?;
         }
         self.write(draft.as_file_mut())?;
+        if draft.as_file().metadata()?.len() > MAX_PLAN_SIZE {
+            return Err(io::ErrorKind::FileTooLarge.into());
+        }
         draft.as_file().sync_data()?;
         draft.persist(file).map(drop).map_err(|failure| failure.error)
     }

@@ -1,12 +1,12 @@
 //! Makes a plan for a change.
 
 use std::collections::BTreeMap;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use hitless_model::{Error, Finding, Severity, Verdict};
-use hitless_plan::{Input, Method, Summary};
-use hitless_planner::{Draft, Objective, Options};
+use hitless_plan::{Input, Method, PlaneCosts, Summary};
+use hitless_planner::{Draft, Grouping, Objective, Options, Planes};
 use hitless_verify::Evidence;
 use ipnet::IpNet;
 use serde::Serialize;
@@ -23,6 +23,8 @@ pub enum Strategy {
     Auto,
     /// Weights and temporary sessions, even where a direct push is safe.
     InPlace,
+    /// A second plane that carries the traffic while the routers are changed.
+    TwoPlanes,
 }
 
 /// What makes one schedule better than another.
@@ -48,6 +50,10 @@ pub struct PlanOptions {
     pub minimize: Minimize,
     /// The routers that may have no temporary session; `*` is all of them.
     pub no_temporary_sessions: Vec<String>,
+    /// On two planes: in at most how many groups the prefixes move, up to 64. With 0 they move in one.
+    pub groups: usize,
+    /// An MRT dump of updates by whose counts to balance the groups. With none, they are balanced by size.
+    pub updates: Option<PathBuf>,
 }
 
 /// Where the time went.
@@ -84,6 +90,9 @@ pub struct Planning {
     pub optimal: bool,
     /// For one prefix of each class, the round in which each router moves to its new next hop.
     pub switches: BTreeMap<IpNet, BTreeMap<String, usize>>,
+    /// What a second plane costs, if the plan has one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub planes: Option<PlaneCosts>,
     /// Where the time went.
     pub seconds: Seconds,
     /// The findings, worst first.
@@ -115,8 +124,17 @@ impl Change {
             Minimize::Sessions => Objective::Sessions,
         };
         let in_place_only = options.strategy == Strategy::InPlace;
+        let updates = options.updates.as_deref().map(hitless_tables::churn).transpose()?.unwrap_or_default();
+        let grouping = Grouping { groups: options.groups.clamp(1, 64), updates: &updates };
+        let planes = match options.strategy {
+            Strategy::TwoPlanes => Planes::Only(grouping),
+            // Every session of a second plane is a temporary one.
+            Strategy::Auto if no_temporary.is_empty() => Planes::Fallback(grouping),
+            _ => Planes::Never,
+        };
         let options = Options {
             in_place_only,
+            planes,
             objective,
             no_temporary: &no_temporary,
             deadline: started.checked_add(self.time_limit),
@@ -150,6 +168,7 @@ impl Change {
             temporary_sessions: summary.map_or(0, |summary| summary.temporary_sessions),
             optimal: summary.is_some_and(|summary| summary.optimal),
             switches: summary.map(|summary| summary.switches.clone()).unwrap_or_default(),
+            planes: summary.and_then(|summary| summary.planes),
             seconds: Seconds {
                 read: (inputs.read_at - started).as_secs_f64(),
                 simulate: (simulated - inputs.read_at).as_secs_f64(),
@@ -180,10 +199,10 @@ impl Change {
 }
 
 fn assemble(draft: Draft, verdict: Verdict, sources: hitless_plan::Inputs, inputs: &Inputs) -> Plan {
-    let rounds = draft.rounds();
+    let (rounds, planes) = (draft.rounds(), draft.planes);
     let Draft { method: strategy, reason, classes, class_sizes, stages, temporary_sessions, optimal, switches, .. } =
         draft;
-    let summary = Summary { verdict, strategy, reason, rounds, temporary_sessions, optimal, switches };
+    let summary = Summary { verdict, strategy, reason, rounds, temporary_sessions, optimal, switches, planes };
     let dialects = inputs.before.devices.iter().map(|device| (device.name().to_owned(), device.dialect()));
     Plan(hitless_plan::Plan {
         hitless_plan: hitless_plan::VERSION,

@@ -48,6 +48,7 @@ impl Simulation {
         let (announcements, mut findings) = (read.announcements, read.findings);
         let routing = Routing::tabulate(network, &announcements);
         findings.extend(routing.findings());
+        findings.extend(routing.design_findings());
         findings.extend(idle_routes(&announcements, &[&routing]));
         for device in &snapshot.devices {
             findings.extend(device.findings());

@@ -8,6 +8,7 @@ use std::process::Command;
 use hitless_model::Error;
 
 use crate::Lab;
+use crate::planes::PROGRAMS;
 use crate::sandbox::{failure, search_path};
 use crate::wiring::router_namespace;
 
@@ -24,13 +25,15 @@ impl Lab {
         }
         self.sandbox.write("/run/access/inventory.toml", &inventory)?;
 
-        let enter = self.sandbox.enter(None);
+        let mut enter = self.sandbox.enter(None);
+        // A second plane's daemons must end with the lab.
+        enter.args(self.has_planes.then(|| self.sandbox.among_processes()));
         let enter: Vec<_> = enter.get_args().map(OsStr::to_string_lossy).collect();
         let script = format!(
             "#!/bin/sh\n\
              while [ $# -gt 2 ]; do shift; done\n\
              [ \"$1\" = {HOST} ] || {{ echo 'beside a lab, ssh reaches only the lab' >&2; exit 255; }}\n\
-             exec nsenter {} env HOME=/run/lab sh -c \"$2\"\n",
+             exec nsenter {} env HOME=/run/lab \"PATH={PROGRAMS}:$PATH\" sh -c \"$2\"\n",
             enter.join(" ")
         );
         self.sandbox.write("/run/access/ssh", &script)?;

@@ -4,11 +4,14 @@ use std::sync::PoisonError;
 use std::time::Duration;
 
 use hitless_model::Error;
-use hitless_run::{Console, Fault, Routers, Vtysh};
+use hitless_plan::Seat;
+use hitless_run::{Console, Fault, Routers, Shell, Vtysh};
 
 use crate::Lab;
 use crate::names::Aliases;
+use crate::planes::{PROGRAMS, second_namespace};
 use crate::sandbox::failure;
+use crate::wiring::router_namespace;
 
 /// How long a router may take to show a table.
 const PATIENCE: Duration = Duration::from_secs(120);
@@ -46,5 +49,15 @@ impl Routers for Lab {
         let found = self.find(hostname).and_then(|router| Ok((router, self.vtysh(hostname)?)));
         let (router, vtysh) = found.map_err(|error| Fault::Lost(error.message))?;
         Ok(Box::new(Renamed(Vtysh::spawn(vtysh)?, self.wiring.aliases[router].clone())))
+    }
+
+    fn connect_beside(&self, hostname: &str, seat: Seat) -> Result<Box<dyn Console>, Fault> {
+        let router = self.find(hostname).map_err(|error| Fault::Lost(error.message))?;
+        if seat == Seat::SecondPlane {
+            return Ok(Box::new(Vtysh::spawn(self.vtysh_in(&second_namespace(router)))?));
+        }
+        let mut command = self.command(format!("{PROGRAMS}/hitless"));
+        command.args(["plane", "--pathspace", &router_namespace(router)]);
+        Ok(Box::new(Shell::spawn(command)?))
     }
 }

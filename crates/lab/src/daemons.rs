@@ -5,8 +5,9 @@ use std::fmt::Write;
 use hitless_config::Snapshot;
 use hitless_model::Error;
 use hitless_plan::Stage;
+use hitless_plane::daemon_folder;
 
-use crate::sandbox::{Sandbox, daemon_folder, failure};
+use crate::sandbox::{Sandbox, failure};
 use crate::wiring::{Wiring, router_namespace};
 
 /// The daemons that only some routers need, each with how its stanza begins.
@@ -20,7 +21,7 @@ const PROTOCOLS: [(&str, &str); 6] = [
 ];
 
 /// A configuration can name files, as `log file` does, so the daemons see the machine's own as read-only.
-const READ_ONLY: &str = r#"
+pub(crate) const READ_ONLY: &str = r#"
 findmnt -rno TARGET | while read -r target; do
     target=$(printf %b "$(echo "$target" | sed 's/\\x20/ /g')")
     case $target in

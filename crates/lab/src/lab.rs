@@ -27,6 +27,8 @@ pub struct Lab {
     pub(crate) sandbox: Sandbox,
     pub(crate) wiring: Wiring,
     pub(crate) names: Vec<String>,
+    /// Whether its routers can have second planes.
+    pub(crate) has_planes: bool,
 }
 
 impl Lab {
@@ -65,10 +67,21 @@ impl Lab {
         let wiring = Wiring::new(&routings.iter().collect::<Vec<_>>(), routes);
         sandbox.run("wire the lab", &wiring.script())?;
         let versions: Vec<_> = snapshots.iter().copied().zip(&routings).collect();
-        let peers = Peers::start(&sandbox, &wiring, &versions, routes)
+        let has_planes = hitless_plan::Stage::any_on_planes(stages);
+        if has_planes {
+            crate::planes::prepare(&sandbox, names.len())?;
+        }
+        let peers = Peers::start(&sandbox, &wiring, &versions, routes, has_planes)
             .map_err(|cause| failure("start the outside neighbours", cause))?;
         daemons::start(&sandbox, &wiring, &snapshots, stages)?;
-        Ok(Self { readers: names.iter().map(|_| Mutex::default()).collect(), peers, sandbox, wiring, names })
+        Ok(Self {
+            readers: names.iter().map(|_| Mutex::default()).collect(),
+            peers,
+            sandbox,
+            wiring,
+            names,
+            has_planes,
+        })
     }
 
     /// The routers' hostnames, in order.
@@ -103,10 +116,13 @@ impl Lab {
 
     /// A router's `vtysh`, which keeps no history.
     pub fn vtysh(&self, router: &str) -> Result<Command, Error> {
-        let name = self.pathspace(router)?;
-        let mut command = self.sandbox.enter(Some(&name));
-        command.args(["env", "HOME=/run/lab", "VTYSH_HISTFILE=/dev/null", "VTYSH_PAGER=cat", "vtysh", "-N", &name]);
-        Ok(command)
+        Ok(self.vtysh_in(&self.pathspace(router)?))
+    }
+
+    pub(crate) fn vtysh_in(&self, name: &str) -> Command {
+        let mut command = self.sandbox.enter(Some(name));
+        command.args(["env", "HOME=/run/lab", "VTYSH_HISTFILE=/dev/null", "VTYSH_PAGER=cat", "vtysh", "-N", name]);
+        command
     }
 
     /// What a router prints for some commands, with the interfaces under the operator's names.

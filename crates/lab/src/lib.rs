@@ -15,6 +15,7 @@ mod daemons;
 mod lab;
 mod names;
 mod peer;
+mod planes;
 mod rehearsal;
 mod sandbox;
 mod sys;

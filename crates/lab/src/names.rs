@@ -1,21 +1,15 @@
 //! Stand-ins for the interface names that Linux refuses.
 
+use hitless_plan::is_plain_name;
+
 /// The interfaces of one router that have another name in the lab.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Aliases(Vec<(String, String)>);
 
-/// Whether the kernel takes the name, and neither `ip` nor a shell sees anything else in it.
-fn is_plain(name: &str) -> bool {
-    name.len() <= 15
-        && name.starts_with(|first: char| first.is_ascii_alphanumeric())
-        && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"_.-".contains(&byte))
-        && !["all", "default"].contains(&name)
-}
-
 impl Aliases {
     /// The lab's name for an interface.
     pub fn add(&mut self, name: &str) -> String {
-        if is_plain(name) {
+        if is_plain_name(name) {
             return name.to_owned();
         }
         let alias = format!("hitless{}if", self.0.len());

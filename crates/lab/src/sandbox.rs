@@ -3,15 +3,13 @@
 use std::ffi::{OsStr, OsString};
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Write};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
 
 use hitless_model::Error;
+use hitless_plane::daemon_folder;
 
 use crate::sys::{self, Namespace};
-
-/// Where distributions put FRR's daemons.
-const DAEMON_FOLDERS: [&str; 4] = ["/usr/lib/frr", "/usr/libexec/frr", "/usr/local/lib/frr", "/usr/lib64/frr"];
 
 /// The first process of the lab. It ends when its input does, and the kernel then ends every other one.
 ///
@@ -36,11 +34,6 @@ pub(crate) fn search_path() -> OsString {
     let mut path = std::env::var_os("PATH").unwrap_or_else(|| "/usr/bin:/bin".into());
     path.push(":/usr/sbin:/sbin");
     path
-}
-
-/// The folder of FRR's daemons.
-pub(crate) fn daemon_folder() -> Option<&'static Path> {
-    DAEMON_FOLDERS.into_iter().map(Path::new).find(|folder| folder.join("zebra").is_file())
 }
 
 /// The error for a lab that did not do what it should.
@@ -157,10 +150,15 @@ impl Sandbox {
         command
     }
 
+    /// The flag by which `nsenter` makes its program one of the lab's processes.
+    pub fn among_processes(&self) -> String {
+        format!("--pid={}", self.own("pid_for_children"))
+    }
+
     /// A program that runs in the present folder and ends with the lab.
     pub fn command(&self, namespace: Option<&str>, program: impl AsRef<OsStr>) -> Command {
         let mut command = self.enter(namespace);
-        command.arg(format!("--pid={}", self.own("pid_for_children")));
+        command.arg(self.among_processes());
         // The lab has its own /run and /var/tmp, so the folder may not be there.
         command.args(["sh", "-c", r#"cd "$0" 2>/dev/null; exec "$@""#]);
         command.arg(std::env::current_dir().unwrap_or_else(|_| "/".into())).arg(program);

@@ -56,7 +56,7 @@ impl Translation {
                     (step.commands, step.undo) = (old.commands_to(new), new.commands_to(old));
                 }
             }
-            translated.push(Stage { steps, phase: stage.phase, title: stage.title.clone() });
+            translated.push(Stage::new(stage.phase, &stage.title, steps));
             old = new;
         }
         let after = translator.translate(&task.after.network())?;

@@ -186,6 +186,10 @@ pub enum Kind {
     Assumption,
     /// A sufficient condition from the literature holds, or does not.
     Condition,
+    /// Route reflection leaves a router without a route that another has.
+    Visibility,
+    /// A router sends another's packets on toward an exit which that one did not choose.
+    Deflection,
 }
 
 impl fmt::Display for Kind {

@@ -8,6 +8,7 @@
 //! This crate computes no routes and knows no syntax.
 
 mod bgp;
+mod blocks;
 mod command;
 mod diagnostic;
 mod dial;
@@ -24,6 +25,7 @@ mod routes;
 mod visit;
 
 pub use bgp::*;
+pub use blocks::*;
 pub use command::*;
 pub use diagnostic::*;
 pub use dial::*;

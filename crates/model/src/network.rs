@@ -58,7 +58,7 @@ impl fmt::Display for Family {
 }
 
 /// One value for each address family.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct PerFamily<T>(pub [T; 2]);
 
 impl<T> Index<Family> for PerFamily<T> {

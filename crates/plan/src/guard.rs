@@ -7,7 +7,7 @@ use hitless_model::{Asn, Community, Dialect, Family, Origin, Protocol, some_of, 
 use ipnet::IpNet;
 use serde::{Deserialize, Serialize};
 
-use crate::Cli;
+use crate::{Cli, PLANE_COMMAND, Plane};
 
 /// Something that a router can be seen to do. A guard on a class must hold for every prefix in it.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -68,6 +68,11 @@ pub enum Guard {
         /// The gateways; none if the IGP has no route.
         via: Vec<String>,
     },
+    /// This neighbour is established, has sent all of its routes, and offers a graceful restart with its forwarding
+    /// state preserved.
+    Graceful(IpAddr),
+    /// Each proxy of the router has all routes of its neighbour and of this plane, and has sent both all of theirs.
+    Relayed(Plane),
 }
 
 /// What a BGP route must look like. What is left out may be anything.
@@ -148,6 +153,7 @@ impl Guard {
             | Self::Holds { class, .. }
             | Self::Receives { class, .. } => Some(*class),
             Self::Established(_) | Self::Route { .. } | Self::Standby { .. } => None,
+            Self::Graceful(_) | Self::Relayed(_) => None,
         }
     }
 
@@ -177,6 +183,10 @@ impl Guard {
                 format!("is sent a route for {prefixes} with next hop {next_hop} by {from}")
             }
             Self::Established(neighbor) => format!("has an established session with {neighbor}"),
+            Self::Graceful(neighbor) => {
+                format!("has all routes of {neighbor}, which offers a graceful restart with forwarding state preserved")
+            }
+            Self::Relayed(plane) => format!("has its proxies in sync with their neighbours and the {plane} plane"),
             Self::Route { prefix, protocol: None, .. } => format!("has no connected, static or IGP route to {prefix}"),
             Self::Route { prefix, protocol: Some(protocol), metric, via } => {
                 let via = if via.is_empty() { "that discards".to_owned() } else { format!("via {}", via.join(", ")) };
@@ -211,7 +221,8 @@ impl Guard {
             }
             Self::Selects { .. } | Self::Knows { .. } | Self::Holds { .. } => vec![cli.bgp_table(family, only)],
             Self::Receives { from, .. } => vec![cli.received_routes(family, *from)],
-            Self::Established(neighbor) => vec![cli.session(*neighbor)],
+            Self::Established(neighbor) | Self::Graceful(neighbor) => vec![cli.session(*neighbor)],
+            Self::Relayed(_) => vec![format!("{PLANE_COMMAND} status")],
             Self::Route { prefix, .. } | Self::Standby { prefix, .. } => {
                 vec![cli.main_table(Family::of(prefix.addr()), Some(*prefix))]
             }

@@ -9,6 +9,7 @@
 mod cli;
 mod guard;
 mod layout;
+mod planes;
 mod runbook;
 
 use std::collections::BTreeMap;
@@ -22,6 +23,9 @@ use serde::{Deserialize, Serialize};
 
 pub use cli::{CONFIRM_WITHIN, Cli};
 pub use guard::{Guard, RouteTest};
+pub use planes::{
+    Order, Outside, PLANE_COMMAND, PLANE_DAEMONS, Plane, PlaneCosts, Seat, is_plain_name, second_pathspace,
+};
 pub use runbook::runbook;
 
 /// The version of the format that this crate writes.
@@ -119,6 +123,8 @@ pub enum Method {
     SideBySide,
     /// Static routes hold every path while the IGPs are rebuilt, and go again destination by destination.
     ByDestination,
+    /// The new design runs in a second plane, and carries the traffic while the routers are changed.
+    TwoPlanes,
 }
 
 impl fmt::Display for Method {
@@ -145,6 +151,9 @@ pub struct Summary {
     pub optimal: bool,
     /// For one prefix of each class, the round in which each router moves to its new next hop.
     pub switches: BTreeMap<IpNet, BTreeMap<String, usize>>,
+    /// What a second plane costs, if there is one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub planes: Option<PlaneCosts>,
 }
 
 /// What a stage is for.
@@ -170,8 +179,23 @@ pub struct Stage {
     pub phase: Phase,
     /// What it does, in a few words.
     pub title: String,
+    /// Where on each router it takes place.
+    #[serde(default, skip_serializing_if = "Seat::is_usual")]
+    pub seat: Seat,
     /// Its steps, at most one for each router.
     pub steps: Vec<Step>,
+}
+
+impl Stage {
+    /// A stage on the routers' own command lines.
+    pub fn new(phase: Phase, title: impl Into<String>, steps: Vec<Step>) -> Self {
+        Self { phase, title: title.into(), seat: Seat::Router, steps }
+    }
+
+    /// Whether any of these stages needs a second plane.
+    pub fn any_on_planes(stages: &[Self]) -> bool {
+        stages.iter().any(|stage| stage.seat != Seat::Router)
+    }
 }
 
 /// What one router does in a stage. A step with no commands only waits.
@@ -248,6 +272,10 @@ impl Plan {
                     .any(|text| text.contains(char::is_control))
                 {
                     "a control character"
+                } else if stage.seat == Seat::Shell
+                    && step.commands.iter().chain(&step.undo).any(|line| line.text().parse::<Order>().is_err())
+                {
+                    "a shell command that is no order for a second plane"
                 } else {
                     continue;
                 };

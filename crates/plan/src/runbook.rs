@@ -5,7 +5,7 @@ use std::fmt::{self, Write};
 use hitless_model::{Command, Dialect, Family, counted};
 use hitless_spec::Keep;
 
-use crate::{CONFIRM_WITHIN, Cli, Guard, Plan, Stage, Step};
+use crate::{CONFIRM_WITHIN, Cli, Guard, Plan, Seat, Stage, Step, second_pathspace};
 
 /// The whole plan as plain text: every command, its undo, and the commands that show each guard.
 pub fn runbook(plan: &Plan) -> String {
@@ -43,6 +43,7 @@ impl fmt::Display for Runbook<'_> {
             "Keeps    {keep}{spec}\nVerdict  {} when it was made; `hitless verify` checks it again",
             plan.summary.verdict
         )?;
+        plan.summary.planes.iter().try_for_each(|costs| writeln!(f, "Costs    {costs}"))?;
         for statement in &plan.rules.accepted {
             writeln!(f, "Accepted as harmless: {statement:?}")?;
         }
@@ -81,6 +82,11 @@ impl Runbook<'_> {
     fn stage(&self, f: &mut fmt::Formatter<'_>, number: usize, stage: &Stage) -> fmt::Result {
         let heading = format!("Stage {number} of {}: {}", self.0.stages.len(), stage.title);
         writeln!(f, "\n\n{heading}\n{}", "=".repeat(heading.chars().count()))?;
+        match stage.seat {
+            Seat::Router => {}
+            Seat::Shell => writeln!(f, "\nAs root, in the shell of each router.")?,
+            Seat::SecondPlane => writeln!(f, "\nIn `vtysh -N {}` on each router.", second_pathspace(None))?,
+        }
         for step in stage.steps.iter().filter(|step| !step.ready_when.is_empty()) {
             f.write_char('\n')?;
             self.guards(f, "CHECK", step, &step.ready_when)?;
@@ -91,9 +97,9 @@ impl Runbook<'_> {
             let cli = Cli(self.0.dialect(&step.router));
             let vendor = if cli.0 == Dialect::Frr { String::new() } else { format!(" ({})", cli.0) };
             writeln!(f, "\n{number}.{at}  {}{vendor}: {}", step.router, step.purpose)?;
-            commands(f, cli, "ENTER", &step.commands)?;
+            commands(f, (cli, stage.seat), "ENTER", &step.commands)?;
             self.guards(f, "WAIT", step, &step.done_when)?;
-            commands(f, cli, "UNDO", &step.undo)?;
+            commands(f, (cli, stage.seat), "UNDO", &step.undo)?;
         }
         Ok(())
     }
@@ -133,9 +139,12 @@ impl Runbook<'_> {
     }
 }
 
-fn commands(f: &mut fmt::Formatter<'_>, cli: Cli, label: &str, commands: &[Command]) -> fmt::Result {
+fn commands(f: &mut fmt::Formatter<'_>, (cli, seat): (Cli, Seat), label: &str, commands: &[Command]) -> fmt::Result {
     if commands.is_empty() {
         return Ok(());
+    } else if seat == Seat::Shell {
+        writeln!(f, "  {label}")?;
+        return commands.iter().try_for_each(|command| writeln!(f, "      {}", command.text()));
     }
     writeln!(f, "  {label}\n      {}", cli.configure())?;
     for command in commands {

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use hitless_engine::{Change, ClassId};
 use hitless_model::PrefixSet;
-use hitless_plan::{Method, Phase, Stage, Step};
+use hitless_plan::{Method, Phase, PlaneCosts, Seat, Stage, Step};
 use ipnet::IpNet;
 use rustc_hash::FxHashMap;
 
@@ -34,6 +34,8 @@ pub struct Draft {
     pub optimal: bool,
     /// For one prefix of each class, the last round in which each router moves.
     pub switches: BTreeMap<IpNet, BTreeMap<String, usize>>,
+    /// What a second plane costs, if there is one.
+    pub planes: Option<PlaneCosts>,
     /// How many rounds come before these stages, while they are drafted apart.
     pub(crate) rounds_before: usize,
     pub(crate) numbers: FxHashMap<ClassId, usize>,
@@ -50,6 +52,7 @@ impl Draft {
             temporary_sessions: 0,
             optimal: false,
             switches: BTreeMap::new(),
+            planes: None,
             rounds_before: 0,
             numbers: FxHashMap::default(),
         }
@@ -62,22 +65,26 @@ impl Draft {
 
     /// The number by which the plan knows a class of the change, as it does from now on.
     pub(crate) fn number(&mut self, change: &Change, class: ClassId) -> usize {
-        *self.numbers.entry(class).or_insert_with(|| {
+        self.numbers.get(&class).copied().unwrap_or_else(|| {
             let own = &change.classes().list[class];
-            if change.classes().list.iter().map(|class| class.prefixes.len()).sum::<usize>() > MOST_LISTED
-                && change.classes().large
-            {
-                // Routers walk their tables in order, so the last prefix shows that a walk has ended.
-                let spread = own.prefixes.iter().step_by(own.prefixes.len().div_ceil(EXAMPLES));
-                let examples: BTreeSet<IpNet> =
-                    spread.chain(own.prefixes.last()).chain(&own.examples).copied().collect();
-                self.classes.push(examples.into_iter().collect());
-                self.class_sizes.push(own.prefixes.len());
-            } else {
-                self.classes.push(own.prefixes.to_vec());
-            }
-            self.classes.len()
+            let number = self.list(change, &own.prefixes, &own.examples);
+            *self.numbers.entry(class).or_insert(number)
         })
+    }
+
+    /// Adds a class of these prefixes, and gives its number. If a few stand for all, they include the `examples`.
+    pub(crate) fn list(&mut self, change: &Change, prefixes: &[IpNet], examples: &[IpNet]) -> usize {
+        let classes = change.classes();
+        if classes.large && classes.list.iter().map(|class| class.prefixes.len()).sum::<usize>() > MOST_LISTED {
+            // Routers walk their tables in order, so the last prefix shows that a walk has ended.
+            let spread = prefixes.iter().step_by(prefixes.len().div_ceil(EXAMPLES));
+            let examples: BTreeSet<IpNet> = spread.chain(prefixes.last()).chain(examples).copied().collect();
+            self.classes.push(examples.into_iter().collect());
+            self.class_sizes.push(prefixes.len());
+        } else {
+            self.classes.push(prefixes.to_vec());
+        }
+        self.classes.len()
     }
 
     /// The same, with a list for routers to match it by.
@@ -89,11 +96,15 @@ impl Draft {
 
     /// Adds a stage with those of the steps that do or wait for anything, unless none does and it is no round.
     pub(crate) fn push(&mut self, phase: Phase, title: String, steps: impl IntoIterator<Item = Step>) {
+        self.push_at(Seat::Router, phase, title, steps);
+    }
+
+    pub(crate) fn push_at(&mut self, seat: Seat, phase: Phase, title: String, steps: impl IntoIterator<Item = Step>) {
         let idle = |step: &Step| step.commands.is_empty() && step.ready_when.is_empty() && step.done_when.is_empty();
         let mut steps: Vec<Step> = steps.into_iter().filter(|step| !idle(step)).collect();
         steps.iter_mut().filter(|step| step.commands.is_empty()).for_each(|step| step.purpose = "only wait".to_owned());
         if !steps.is_empty() || phase == Phase::Round {
-            self.stages.push(Stage { phase, title, steps });
+            self.stages.push(Stage { phase, title, seat, steps });
         }
     }
 }

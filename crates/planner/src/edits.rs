@@ -1,11 +1,17 @@
 //! The operator's change, in the smallest parts that can be made apart.
 
+use std::net::IpAddr;
+
 use hitless_config::{Device, Edit, Snapshot};
-use hitless_model::{Base, RouterId, some_of};
+use hitless_model::{Base, Router, RouterId, some_of};
 use hitless_verify::Task;
 
 /// A position in [`Edits::list`].
 pub(crate) type EditId = usize;
+
+fn is_open(router: &Router, address: IpAddr) -> bool {
+    router.bgp.as_ref().and_then(|bgp| bgp.neighbor(address)).is_some_and(|neighbor| !neighbor.shutdown)
+}
 
 pub(crate) struct Edits<'a> {
     task: Task<'a>,
@@ -38,6 +44,24 @@ impl<'a> Edits<'a> {
         }
     }
 
+    /// The model of a router with one edit made, or with all but that one.
+    pub fn singled_out(&self, edit: EditId, alone: bool) -> Router {
+        let router = self.list[edit].0;
+        let is_apart = self.of(router).all(|own| self.list[own].1.neighbor.is_some());
+        let Some(address) = self.list[edit].1.neighbor.filter(|_| is_apart) else {
+            return self.device(router, |other| (other == edit) == alone).lower();
+        };
+        // A mesh has too many such edits to take each through the dialect.
+        let [old, new] = [self.task.before, self.task.after].map(|end| end.devices[router.index()].router());
+        let (mut rest, source) = if alone { (Router::clone(&old), new) } else { (Router::clone(&new), old) };
+        if let Some(bgp) = &mut rest.bgp {
+            bgp.neighbors.retain(|neighbor| neighbor.address != address);
+            let at = bgp.neighbors.partition_point(|neighbor| neighbor.address < address);
+            bgp.neighbors.splice(at..at, source.bgp.iter().filter_map(|bgp| bgp.neighbor(address)).cloned());
+        }
+        rest
+    }
+
     /// The network with the edits that are `made`.
     pub fn snapshot(&self, made: impl Fn(EditId) -> bool) -> Snapshot {
         let mut snapshot = self.task.before.clone();
@@ -50,8 +74,12 @@ impl<'a> Edits<'a> {
     /// Whether an edit takes away an address, a static route or a neighbour.
     pub fn removes(&self, edit: EditId) -> bool {
         let router = self.list[edit].0;
-        let (old, new) =
-            (&self.task.change.before.fabric.network[router], self.device(router, |other| other == edit).lower());
+        let old = &self.task.change.before.fabric.network[router];
+        if let Some(address) = self.list[edit].1.neighbor {
+            let new = &self.task.change.after.fabric.network[router];
+            return is_open(old, address) && !is_open(new, address);
+        }
+        let new = self.singled_out(edit, true);
         let has_all = |old: &Base, new: &Base| {
             let addresses = |base: &Base| {
                 base.interfaces.iter().flat_map(|interface| interface.addresses.clone()).collect::<Vec<_>>()
@@ -59,10 +87,8 @@ impl<'a> Edits<'a> {
             addresses(old).iter().all(|address| addresses(new).contains(address))
                 && old.statics.iter().all(|route| new.statics.contains(route))
         };
-        let is_open =
-            |address| new.bgp.as_ref().and_then(|bgp| bgp.neighbor(address)).is_some_and(|neighbor| !neighbor.shutdown);
         let mut neighbors = old.bgp.iter().flat_map(|bgp| &bgp.neighbors).filter(|neighbor| !neighbor.shutdown);
-        !has_all(&old.base, &new.base) || neighbors.any(|neighbor| !is_open(neighbor.address))
+        !has_all(&old.base, &new.base) || neighbors.any(|neighbor| !is_open(&new, neighbor.address))
     }
 
     /// What a router does when it makes those of its edits that are `chosen`.

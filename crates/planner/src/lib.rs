@@ -3,7 +3,8 @@
 //! It tries the simplest method first: a `direct` push, then an `order` of the operator's own commands, then the
 //! `in_place` method of the Chameleon paper, and last an order of commands each of which is made in place. Where the
 //! prefix `lists` of that method would be long, it tries a `drain` by next hop first. A change to an `igp` has
-//! methods of its own. Every candidate goes to the verifier, and only one that it proves is returned.
+//! methods of its own. Two `planes` serve where nothing else does, and `plain` shows when no order of commands would
+//! have. Every candidate goes to the verifier, and only one that it proves is returned.
 
 mod direct;
 mod draft;
@@ -14,9 +15,12 @@ mod igp;
 mod in_place;
 mod lists;
 mod order;
+mod plain;
+mod planes;
 
 use std::time::{Duration, Instant};
 
+use hitless_engine::Hierarchy;
 use hitless_model::{Error, Finding, Kind, RouterId, Severity, When};
 use hitless_plan::Method;
 use hitless_spec::Keep;
@@ -25,14 +29,31 @@ use hitless_verify::{Effort, Report, Task};
 pub use direct::push;
 pub use draft::Draft;
 pub use hitless_schedule::Objective;
+pub use planes::{Grouping, retreat};
 
 use crate::edits::Edits;
+
+/// With more sessions than this, drafts stand or fall by the proof.
+const MANY_SESSIONS: usize = 2500;
+
+/// When to run the old and the new design side by side.
+#[derive(Clone, Copy, Debug)]
+pub enum Planes<'a> {
+    /// Not at all.
+    Never,
+    /// If no other plan is found.
+    Fallback(Grouping<'a>),
+    /// Even where a simpler method is safe.
+    Only(Grouping<'a>),
+}
 
 /// What the operator asks of the planner.
 #[derive(Clone, Copy, Debug)]
 pub struct Options<'a> {
     /// Whether to use the in-place method even where a simpler one is safe.
     pub in_place_only: bool,
+    /// When to use two planes.
+    pub planes: Planes<'a>,
     /// What makes one schedule better than another.
     pub objective: Objective,
     /// The routers that may have no temporary session.
@@ -80,7 +101,12 @@ impl Judge<'_> {
         // A schedule that the time limit cut short is still verified in full.
         let deadline = self.deadline.filter(|_| partial || draft.method == Method::Ordered);
         let expired = || is_past(deadline);
-        let effort = Effort { samples: 16, states, explain: false, partial, expired: &expired, ..Effort::default() };
+        // A sampled order takes long where there are many sessions, and only ever says why a draft fails.
+        let (samples, states) = match self.task.change.before.fabric.sessions().len() {
+            ..=MANY_SESSIONS => (16, states),
+            _ => (0, 0),
+        };
+        let effort = Effort { samples, states, explain: false, partial, expired: &expired, ..Effort::default() };
         self.ask(draft, effort)
     }
 
@@ -101,10 +127,48 @@ impl Judge<'_> {
 /// Plans a change whose ends are sound.
 pub fn plan(task: Task<'_>, options: Options<'_>) -> Result<Outcome, Error> {
     let mut judge = Judge { task, deadline: options.deadline, spent: Duration::ZERO };
+    let is_same = task.before.devices.iter().zip(&task.after.devices).all(|(before, after)| before.same_meaning(after));
+    if let (Planes::Only(grouping), false) = (options.planes, is_same) {
+        let (draft, report) = on_planes(grouping, "`--strategy two-planes` asks for it", &mut judge)?;
+        return Ok(Outcome { draft, report, verifying: judge.spent });
+    }
     // Steps are found for as few classes as possible, and the judge proves them for all.
     let sketch = task.change.classes().large.then(|| task.change.sketch(&[]).0);
-    let (draft, report) = choose(Task { change: sketch.as_ref().unwrap_or(task.change), ..task }, options, &mut judge)?;
+    let sketched = Task { change: sketch.as_ref().unwrap_or(task.change), ..task };
+    let edits = Edits::new(sketched);
+    let (mut draft, mut report) = choose(sketched, &edits, options, &mut judge)?;
+    if let (Planes::Fallback(grouping), None, false) = (options.planes, &draft, is_same) {
+        match on_planes(grouping, "no plan on one plane was found", &mut judge)? {
+            (None, Report { mut findings, .. }) => {
+                findings.truncate(1);
+                report.findings.extend(findings.into_iter().map(|mut finding| {
+                    finding.severity = Severity::Note;
+                    finding
+                }));
+            }
+            found => (draft, report) = found,
+        }
+    }
+    let is_plain = |draft: &Draft| matches!(draft.method, Method::None | Method::Direct | Method::Ordered);
+    if !options.in_place_only && !draft.as_ref().is_some_and(is_plain) {
+        report.findings.extend(plain::impossibility(sketched, &edits));
+    }
     Ok(Outcome { draft, report, verifying: judge.spent })
+}
+
+fn on_planes(grouping: Grouping<'_>, reason: &str, judge: &mut Judge<'_>) -> Result<(Option<Draft>, Report), Error> {
+    let refusal = |why: &str, objections| {
+        no_plan(&format!("two planes cannot be used: {why}"), "see docs/two-planes.md", objections)
+    };
+    Ok(match planes::draft(judge.task, grouping) {
+        Err(why) => (None, refusal(&why, Vec::new())),
+        Ok(draft) => match judge.prove(&draft)? {
+            (report, true) => (Some(Draft { reason: reason.to_owned(), ..draft }), report),
+            (report, false) => {
+                (None, refusal("they cannot be proved safe", report.findings.into_iter().filter(objects).collect()))
+            }
+        },
+    })
 }
 
 /// The drains by next hop that [`plan`] would put to the verifier, whatever the size of the table.
@@ -112,8 +176,12 @@ pub fn drains(task: Task<'_>, options: Options<'_>) -> Vec<Draft> {
     drain::candidates(task, &Edits::new(task), options).collect()
 }
 
-fn choose(task: Task<'_>, options: Options<'_>, judge: &mut Judge<'_>) -> Result<(Option<Draft>, Report), Error> {
-    let edits = Edits::new(task);
+fn choose(
+    task: Task<'_>,
+    edits: &Edits<'_>,
+    options: Options<'_>,
+    judge: &mut Judge<'_>,
+) -> Result<(Option<Draft>, Report), Error> {
     let accept = |draft: Draft, report, reason: &str| Ok((Some(Draft { reason: reason.to_owned(), ..draft }), report));
     if task.before.devices.iter().zip(&task.after.devices).all(|(before, after)| before.same_meaning(after)) {
         let draft = Draft { optimal: true, ..Draft::new(Method::None) };
@@ -122,7 +190,11 @@ fn choose(task: Task<'_>, options: Options<'_>, judge: &mut Judge<'_>) -> Result
     }
     let moves_igp = !task.change.before.fabric.underlay.same_topology(&task.change.after.fabric.underlay);
     let mut danger = "`--strategy in-place` asks for it".to_owned();
-    if !options.in_place_only {
+    let [old, new] = [&task.change.before, &task.change.after].map(|end| end.fabric.sessions().len());
+    let ending = old.saturating_sub(new);
+    if !options.in_place_only && ending > order::MOST_SESSIONS {
+        danger = format!("a direct push would end {ending} sessions at once, which is too many to try");
+    } else if !options.in_place_only {
         let draft = direct::careful(task);
         let (report, holds) = judge.hear(&draft, false)?;
         if holds {
@@ -132,12 +204,12 @@ fn choose(task: Task<'_>, options: Options<'_>, judge: &mut Judge<'_>) -> Result
         danger = violation.map_or("a direct push cannot be proved safe".to_owned(), |finding| {
             format!("in a direct push, {}", finding.message)
         });
-        if !moves_igp && let Some((draft, report)) = order::search(task, &edits, None, judge)? {
+        if !moves_igp && let Some((draft, report)) = order::search(task, edits, None, judge)? {
             return accept(draft, report, &danger);
         }
     }
     if moves_igp {
-        return match igp::plan(task, &edits, options, judge)? {
+        return match igp::plan(task, edits, options, judge)? {
             Ok((draft, report)) => {
                 let reason = danger + &draft.reason;
                 accept(draft, report, &reason)
@@ -148,7 +220,7 @@ fn choose(task: Task<'_>, options: Options<'_>, judge: &mut Judge<'_>) -> Result
 
     let few = lists::fit(task.change, lists::FEW);
     if !few {
-        let objections = match proved_drain(&edits, options, judge)? {
+        let objections = match proved_drain(edits, options, judge)? {
             Ok((draft, report)) => {
                 return accept(draft, report, &format!("{danger}; the prefixes that move are too many to list"));
             }
@@ -169,13 +241,18 @@ fn choose(task: Task<'_>, options: Options<'_>, judge: &mut Judge<'_>) -> Result
     let task = Task { change: nearest.as_ref().unwrap_or(task.change), ..task };
     let mut objections = Vec::new();
     let mut conflict = None;
+    let is_redesign = edits.list.iter().all(|(_, edit)| !edit.below_bgp)
+        && Hierarchy::new(&task.change.before.fabric) != Hierarchy::new(&task.change.after.fabric);
     for cautious in [false, true] {
         let mut draft = Draft { optimal: !cautious, ..Draft::new(Method::InPlace) };
         if let Err(failure) =
-            in_place::extend(&mut draft, task, &edits, in_place::Settings { options, cautious, part: false })
+            in_place::extend(&mut draft, task, edits, in_place::Settings { options, cautious, part: false })
         {
             conflict = conflict.or(failure.into_iter().find(|_| !cautious));
             continue;
+        }
+        if is_redesign {
+            in_place::await_tables(&mut draft, task);
         }
         let (report, holds) = judge.hear(&draft, false)?;
         if holds {
@@ -184,14 +261,14 @@ fn choose(task: Task<'_>, options: Options<'_>, judge: &mut Judge<'_>) -> Result
             objections = report.findings.into_iter().filter(objects).collect();
         }
     }
-    if let Some((draft, report)) = order::search(task, &edits, Some(options), judge)? {
+    if let Some((draft, report)) = order::search(task, edits, Some(options), judge)? {
         return accept(draft, report, &format!("{danger}; the commands cannot all be made in one pass"));
     }
-    if few && let Ok((draft, report)) = proved_drain(&edits, options, judge)? {
+    if few && let Ok((draft, report)) = proved_drain(edits, options, judge)? {
         return accept(draft, report, &format!("{danger}; no plan moves each router just once"));
     }
     if igp::rebuilds(task)
-        && let Ok((draft, report)) = igp::plan(task, &edits, options, judge)?
+        && let Ok((draft, report)) = igp::plan(task, edits, options, judge)?
     {
         let reason = danger + &draft.reason;
         return accept(draft, report, &reason);

@@ -16,6 +16,8 @@ use crate::{Judge, Options, direct, in_place};
 /// each costs more, so there are fewer.
 const MOST_TRIALS: usize = 80;
 const SMALL_NETWORK: usize = 100;
+/// The most sessions of all trials together, since a mesh has many.
+pub(crate) const MOST_SESSIONS: usize = 30_000;
 
 /// The network after some batches.
 struct Position {
@@ -48,7 +50,8 @@ pub(crate) fn search(
     in_place: Option<Options<'_>>,
     judge: &mut Judge<'_>,
 ) -> Result<Option<(Draft, Report)>, Error> {
-    if edits.list.len() < 2 {
+    let sessions = task.change.before.fabric.sessions().len().max(task.change.after.fabric.sessions().len());
+    if edits.list.len() < 2 || sessions > MOST_SESSIONS {
         return Ok(None);
     }
     let (removals, mut order): (Vec<_>, Vec<_>) = (0..edits.list.len()).partition(|&edit| edits.removes(edit));
@@ -57,6 +60,7 @@ pub(crate) fn search(
     let trials = (MOST_TRIALS * SMALL_NETWORK / task.before.devices.len().max(SMALL_NETWORK)).max(8);
     // So does each on a large table.
     let trials = if task.change.classes().large { trials.min(8) } else { trials };
+    let trials = trials.min(MOST_SESSIONS / sessions.max(1));
     let draft = Draft::new(if in_place.is_some() { Method::InPlace } else { Method::Ordered });
     let start = Position {
         made: BTreeSet::new(),

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use hitless_model::Dialect;
+use hitless_plan::Seat;
 
 /// Why a line got no answer.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -30,4 +31,18 @@ pub trait Console: Send {
 pub trait Routers: Sync {
     /// Connects to the router with this hostname.
     fn connect(&self, hostname: &str) -> Result<Box<dyn Console>, Fault>;
+
+    /// Connects to its shell, or to the daemons of its second plane.
+    fn connect_beside(&self, _hostname: &str, _seat: Seat) -> Result<Box<dyn Console>, Fault> {
+        Err(Fault::Lost("it cannot have a second plane".to_owned()))
+    }
+}
+
+/// One seat of each of some routers.
+pub(crate) struct Seated<'a>(pub &'a dyn Routers, pub Seat);
+
+impl Routers for Seated<'_> {
+    fn connect(&self, hostname: &str) -> Result<Box<dyn Console>, Fault> {
+        if self.1 == Seat::Router { self.0.connect(hostname) } else { self.0.connect_beside(hostname, self.1) }
+    }
 }

@@ -1,13 +1,16 @@
 //! Takes routers through the stages of a plan.
 
+use std::collections::BTreeMap;
+use std::collections::btree_map::Entry;
 use std::fmt;
 use std::time::{Duration, Instant};
 
 use hitless_config::Secrets;
 use hitless_model::{Error, Family};
-use hitless_plan::{Cli, Guard, Plan, Stage};
+use hitless_plan::{Cli, Guard, Plan, Seat, Stage};
 use ipnet::IpNet;
 
+use crate::console::Seated;
 use crate::sample::{Listed, Sample};
 use crate::sight::{Seen, is_calm, look};
 use crate::{Fleet, Routers};
@@ -185,11 +188,43 @@ pub(crate) fn enter(
     let steps = stage.steps.iter().filter(|step| !step.commands.is_empty());
     let steps: Vec<_> = steps.map(|step| (step.router.as_str(), step)).collect();
     let entered = fleet.each(&steps, |router, step| {
-        router.configure(&step.commands, secrets, options.poll * 30, |at| before_each(&step.router, at))?;
+        if stage.seat == Seat::Shell {
+            for (at, command) in step.commands.iter().enumerate() {
+                before_each(&step.router, at)?;
+                router.enter(command.text())?;
+            }
+        } else {
+            router.configure(&step.commands, secrets, options.poll * 30, |at| before_each(&step.router, at))?;
+        }
         observer(Progress::Entered { router: &step.router, purpose: &step.purpose });
         Ok(())
     });
     entered.map(drop)
+}
+
+/// The connections for each seat, which are made when they are first needed.
+pub(crate) struct Fleets<'a> {
+    routers: &'a dyn Routers,
+    stages: &'a [Stage],
+    patience: Duration,
+    connected: BTreeMap<Seat, Fleet>,
+}
+
+impl<'a> Fleets<'a> {
+    pub fn new(routers: &'a dyn Routers, stages: &'a [Stage], options: &Options) -> Self {
+        Self { routers, stages, patience: options.patience, connected: BTreeMap::new() }
+    }
+
+    pub fn at(&mut self, seat: Seat) -> Result<&Fleet, Error> {
+        let steps = self.stages.iter().filter(|stage| stage.seat == seat).flat_map(|stage| &stage.steps);
+        Ok(match self.connected.entry(seat) {
+            Entry::Occupied(known) => known.into_mut(),
+            Entry::Vacant(place) => {
+                let names = steps.map(|step| step.router.as_str());
+                place.insert(Fleet::connect(&Seated(self.routers, seat), names, self.patience)?)
+            }
+        })
+    }
 }
 
 /// Carries out a plan on routers that are in its `before` state, and stops at the first fault.
@@ -202,14 +237,16 @@ pub fn execute(
 ) -> Result<(), Error> {
     let steps = || plan.stages.iter().flat_map(|stage| &stage.steps);
     steps().flat_map(|step| &step.commands).try_for_each(|command| secrets.reveal(command).map(drop))?;
-    let fleet = Fleet::connect(routers, steps().map(|step| step.router.as_str()), options.patience)?;
+    let mut fleets = Fleets::new(routers, &plan.stages, options);
+    fleets.at(Seat::Router)?;
     let listed = Listed { classes: &plan.classes, sizes: &plan.class_sizes };
     let sample = Sample::new(listed.total(), options);
     for (number, stage) in (1..).zip(&plan.stages) {
         observer(Progress::Stage { number, of: plan.stages.len(), stage });
-        Wait::ready(stage, listed).finish(&fleet, &sample, options, observer)?;
-        enter(&fleet, stage, secrets, options, observer, |_, _| Ok(()))?;
-        Wait::done(stage, listed).finish(&fleet, &sample, options, observer)?;
+        let fleet = fleets.at(stage.seat)?;
+        Wait::ready(stage, listed).finish(fleet, &sample, options, observer)?;
+        enter(fleet, stage, secrets, options, observer, |_, _| Ok(()))?;
+        Wait::done(stage, listed).finish(fleet, &sample, options, observer)?;
         observer(Progress::Done { number });
     }
     Ok(())

@@ -116,6 +116,8 @@ impl<'a> Sight<'a> {
     fn shows(&mut self, guard: &Guard, listed: Listed<'_>) -> Result<bool, Error> {
         match guard {
             Guard::Established(neighbor) => self.is_established(*neighbor),
+            Guard::Graceful(neighbor) => self.router.driver().is_graceful(self.router, *neighbor),
+            Guard::Relayed(plane) => self.router.relays(*plane),
             Guard::Route { prefix, protocol, metric, via } => self.has_route(*prefix, *protocol, *metric, via),
             Guard::Standby { prefix, protocol, metric, via } => self.has_standby(*prefix, *protocol, *metric, via),
             _ if guard.prefixes(listed.classes).is_empty() => Err(unknown()),

@@ -7,8 +7,9 @@ use std::process::Command;
 use std::time::Duration;
 
 use hitless_model::{Dialect, Error};
+use hitless_plan::{PLANE_COMMAND, Seat, second_pathspace};
 
-use crate::{Console, ENABLE_PASSWORD, Fault, Inventory, Routers, Target, Terminal, Vtysh};
+use crate::{Console, ENABLE_PASSWORD, Fault, Inventory, Routers, Shell, Target, Terminal, Vtysh};
 
 /// What a connection is for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -49,7 +50,7 @@ impl Ssh {
         Ok(Self { targets: targets.collect::<Result<_, Error>>()?, config: config.map(Path::to_owned), access })
     }
 
-    fn command(&self, target: &Target, dialect: Dialect) -> Command {
+    fn command(&self, target: &Target, dialect: Dialect, seat: Seat) -> Command {
         let mut ssh = Command::new("ssh");
         // On a terminal, ssh itself would take a line that begins with `~`.
         ssh.args(if dialect == Dialect::Frr { &["-T"][..] } else { &["-tt", "-e", "none"] });
@@ -63,14 +64,20 @@ impl Ssh {
         for (flag, value) in valued {
             ssh.args(value.iter().flat_map(|value| [flag.as_ref(), value.as_os_str()]));
         }
-        ssh.args(["--", &target.host]).args((dialect == Dialect::Frr).then(|| remote(target, self.access)));
+        ssh.args(["--", &target.host]).args((dialect == Dialect::Frr).then(|| remote(target, self.access, seat)));
         ssh
     }
 }
 
 /// The line for the router's shell. The pathspace is all that varies, and an inventory admits only plain words there.
-fn remote(target: &Target, access: Access) -> String {
-    let pathspace = target.pathspace.as_deref();
+fn remote(target: &Target, access: Access, seat: Seat) -> String {
+    let (pathspace, second) = (target.pathspace.as_deref(), second_pathspace(target.pathspace.as_deref()));
+    if seat == Seat::Shell {
+        let flag = pathspace.map(|name| format!(" --pathspace {name}")).unwrap_or_default();
+        return format!("{}{PLANE_COMMAND}{flag} 2>&1", if target.sudo { "sudo -n " } else { "" });
+    }
+    // The lock on the router covers its second plane.
+    let (pathspace, access) = if seat == Seat::Router { (pathspace, access) } else { (Some(&*second), Access::Read) };
     // sudo drops the settings below, and the history file would keep every password that is entered.
     let vtysh = if target.sudo { "sudo -n vtysh -H /dev/null" } else { "vtysh" };
     let vtysh = format!("{vtysh}{} 2>&1", pathspace.map(|name| format!(" -N {name}")).unwrap_or_default());
@@ -124,12 +131,20 @@ impl Routers for Ssh {
     fn connect(&self, hostname: &str) -> Result<Box<dyn Console>, Fault> {
         let missing = || Fault::Lost("it is not in the inventory".to_owned());
         let (target, dialect) = self.targets.get(hostname).ok_or_else(missing)?;
-        let command = self.command(target, *dialect);
+        let command = self.command(target, *dialect, Seat::Router);
         if *dialect == Dialect::Frr {
             return Ok(Box::new(Vtysh::spawn(command)?));
         }
         let lock = (self.access == Access::Drive).then(|| lock(hostname, target)).transpose()?;
         let terminal = Terminal::spawn(command, *dialect, std::env::var(ENABLE_PASSWORD).ok().as_deref())?;
         Ok(Box::new(Locked { terminal, _lock: lock }))
+    }
+
+    fn connect_beside(&self, hostname: &str, seat: Seat) -> Result<Box<dyn Console>, Fault> {
+        let Some((target, Dialect::Frr)) = self.targets.get(hostname) else {
+            return Err(Fault::Lost("it is no FRR router of the inventory".to_owned()));
+        };
+        let command = self.command(target, Dialect::Frr, seat);
+        Ok(if seat == Seat::Shell { Box::new(Shell::spawn(command)?) } else { Box::new(Vtysh::spawn(command)?) })
     }
 }

@@ -27,6 +27,6 @@ mod words;
 
 pub use compare::{Agreement, Cause, Comparison, Difference, Saved, TableKind, Tally};
 pub use entry::{BgpPath, Entry, Hop, Route, Source, Tables, each_entry};
-pub use feed::{Binding, Border, Feed, MAX_ROUTES};
+pub use feed::{Binding, Border, Feed, MAX_ROUTES, churn};
 pub use file::{Content, MAX_TEXT_SIZE, open};
 pub use words::{as_path, community, origin};

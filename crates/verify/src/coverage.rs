@@ -1,5 +1,9 @@
 //! Brings the statements that we do not model into the verdict.
 
+use std::collections::BTreeSet;
+use std::net::IpAddr;
+
+use hitless_engine::load_bearing;
 use hitless_model::{
     Family, Finding, Grade, Interface, Key, Kind, Place, Router, RouterId, Severity, Source, Unmodelled, When,
 };
@@ -91,7 +95,32 @@ fn disturbed(old: &Router, new: &Router) -> Vec<Unmodelled> {
 
 /// A finding for each unmodelled statement. `touched` are the prefixes whose routes the plan does anything to.
 pub(crate) fn findings(task: Task<'_>, timeline: &Timeline<'_>, touched: &[IpNet]) -> Vec<Finding> {
-    let network = &timeline.start.network;
+    let edits = || timeline.periods.iter().flat_map(|period| &period.edits).flat_map(|edit| edit.versions.windows(2));
+    let reach = || {
+        let edited = |family| edits().any(|pair| differ_in(family, &pair[0].router, &pair[1].router));
+        (Family::ALL.map(edited), load_bearing(timeline.routers(), &task.change.announcements))
+    };
+    judge(task, &timeline.unmodelled_edits, reach, touched)
+}
+
+/// The same for a plan that may move any route. `touched` are all prefixes.
+pub(crate) fn of_everything(task: Task<'_>, touched: &[IpNet]) -> Vec<Finding> {
+    let routers = [&task.change.before, &task.change.after].into_iter().flat_map(|end| &end.fabric.network.routers);
+    let reach = || {
+        let is_used = |family| touched.iter().any(|prefix| Family::of(prefix.addr()) == family);
+        (Family::ALL.map(is_used), load_bearing(routers.map(|router| &**router), &task.change.announcements))
+    };
+    judge(task, &[], reach, touched)
+}
+
+/// `reach` gives the families that the plan edits, and the addresses that next hops or sessions rest on.
+fn judge(
+    task: Task<'_>,
+    edits: &[(RouterId, Unmodelled)],
+    reach: impl FnOnce() -> ([bool; 2], BTreeSet<IpAddr>),
+    touched: &[IpNet],
+) -> Vec<Finding> {
+    let network = &task.change.before.fabric.network;
     let mut statements = Vec::<(RouterId, When, Unmodelled)>::new();
     for router in network.ids() {
         let disturbed = disturbed(&network[router], &task.change.after.fabric.network[router]);
@@ -102,8 +131,7 @@ pub(crate) fn findings(task: Task<'_>, timeline: &Timeline<'_>, touched: &[IpNet
             );
         }
     }
-    statements
-        .extend(timeline.unmodelled_edits.iter().map(|(router, statement)| (*router, When::During, statement.clone())));
+    statements.extend(edits.iter().map(|(router, statement)| (*router, When::During, statement.clone())));
     let unused =
         task.accepted.iter().filter(|pattern| !statements.iter().any(|(.., statement)| names(pattern, statement)));
     let unused = unused.map(|pattern| {
@@ -114,11 +142,8 @@ pub(crate) fn findings(task: Task<'_>, timeline: &Timeline<'_>, touched: &[IpNet
         return findings;
     }
 
-    let edits = || timeline.periods.iter().flat_map(|period| &period.edits).flat_map(|edit| edit.versions.windows(2));
-    let edited_families =
-        Family::ALL.map(|family| edits().any(|pair| differ_in(family, &pair[0].router, &pair[1].router)));
-    // Whatever reaches an address that next hops or sessions rest on reaches every route of its family.
-    let addresses = hitless_engine::load_bearing(timeline.routers(), &task.change.announcements);
+    // Whatever reaches such an address reaches every route of its family.
+    let (edited_families, addresses) = reach();
     let overlaps = |scope: &IpNet| {
         let family = Family::of(scope.addr());
         let whole_family =

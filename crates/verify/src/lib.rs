@@ -5,13 +5,16 @@
 //! messages, and checks the `rules` on all of it at once. Where that is too coarse, the `search` runs BGP message by
 //! message: first in sampled orders to find a counterexample, then in every order.
 //!
-//! It knows nothing of rounds, weights or schedules. A direct push is simply a plan of one stage.
+//! It knows nothing of rounds, weights or schedules. A direct push is simply a plan of one stage. A plan on two
+//! `planes` has a proof of its own, and `designs` says what goes wrong for good between the two ends.
 
 mod coverage;
+pub mod designs;
 mod end_state;
 mod guard;
 mod leak;
 mod naming;
+mod planes;
 mod proof;
 mod rules;
 mod search;
@@ -29,6 +32,7 @@ use serde::Serialize;
 pub use coverage::finding as unmodelled;
 pub use end_state::{differences, policy_differences, preconditions};
 pub use guard::{best as route_guard, standby as standby_guard};
+pub use planes::Layout;
 pub use rules::{Demands, ExitTest};
 
 use crate::search::{Outcome, Search};
@@ -126,6 +130,9 @@ impl Report {
 ///
 /// It assumes that the ends are sound: see [`preconditions`].
 pub fn verify(task: Task<'_>, classes: &[Vec<IpNet>], stages: &[Stage], effort: Effort<'_>) -> Result<Report, Error> {
+    if Stage::any_on_planes(stages) {
+        return planes::verify(task, classes, stages, effort);
+    }
     let mut timeline = Timeline::new(task, classes, stages, effort)?;
     let refined = naming::refine(task.change, &mut timeline);
     let task = Task { change: refined.as_ref().unwrap_or(task.change), ..task };

@@ -101,7 +101,7 @@ impl Builder<'_> {
     }
 
     fn session(&mut self, speaker: &Speaker, session: &TemporarySession) -> Peer {
-        let mut peer = Peer { active: session.families.clone(), ..Peer::default() };
+        let mut peer = Peer { active: session.families, ..Peer::default() };
         // The end that is configured first would otherwise try again only after two minutes.
         for line in
             [&format!("remote-as {}", speaker.asn), &format!("update-source {}", session.local), "timers connect 1"]

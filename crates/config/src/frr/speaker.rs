@@ -75,7 +75,7 @@ impl Peer {
     /// Joins a group, whose families it takes, and whose remote AS if that has one.
     pub fn join(&mut self, id: &PeerId, group: &Self) {
         self.group = Some(id.clone());
-        self.active = group.active.clone();
+        self.active = group.active;
         if group.remote_as().is_some() {
             self.block.retain(|known| known.setting() != Setting::RemoteAs);
         }

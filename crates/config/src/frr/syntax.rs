@@ -80,6 +80,14 @@ impl Syntax for Config {
         Some(edits::with_igp(self, other, protocol))
     }
 
+    fn blank(&self) -> Option<Self> {
+        Some(Self { name: self.name.clone(), profile: self.profile, ..Self::default() })
+    }
+
+    fn neighbor_of(part: &Part) -> Option<IpAddr> {
+        if let Part::Peer(PeerId::Address(address)) = part { Some(*address) } else { None }
+    }
+
     fn stem(&self) -> String {
         overlay::stem(self)
     }

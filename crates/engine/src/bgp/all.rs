@@ -7,13 +7,14 @@ use ipnet::IpNet;
 use rayon::prelude::*;
 
 use super::route::Routes;
-use super::stable::{Solved, solve};
+use super::stable::{Solved, Wanted, solve};
 use crate::{ClassId, Classes, Fabric, Routing};
 
 /// Solves the wanted classes: the plain ones side by side, then the aggregates from the inside out.
 pub(crate) fn solve_all(
     fabric: &Fabric,
     classes: &Classes,
+    states: Wanted,
     wanted: impl Fn(ClassId) -> bool + Sync,
 ) -> Vec<Option<Solved>> {
     let routes = |class: ClassId| {
@@ -21,7 +22,7 @@ pub(crate) fn solve_all(
         Routes::new(class.prefix(), class.offers.clone()).standing_for(class.varied)
     };
     let plain = |class: ClassId| {
-        (wanted(class) && !classes.list[class].aggregate).then(|| solve(fabric, routes(class), |_| None))
+        (wanted(class) && !classes.list[class].aggregate).then(|| solve(fabric, routes(class), states, |_| None))
     };
     let mut solved: Vec<Option<Solved>> = (0..classes.list.len()).into_par_iter().map(plain).collect();
     for class in (0..classes.list.len()).rev().filter(|&class| wanted(class) && classes.list[class].aggregate) {
@@ -29,7 +30,7 @@ pub(crate) fn solve_all(
         let worst = |router| -> Option<Origin> {
             inner.iter().filter_map(|inner| inner.routes.contribution(inner.states[0].best(router))).max()
         };
-        solved[class] = Some(solve(fabric, routes(class), worst));
+        solved[class] = Some(solve(fabric, routes(class), states, worst));
     }
     solved
 }
@@ -38,7 +39,7 @@ impl Routing {
     /// The stable states of one prefix of a class, with its own AS paths, MEDs and communities.
     pub fn solved_for(&self, prefix: IpNet, class: ClassId) -> Cow<'_, Solved> {
         if self.classes.list[class].varied {
-            Cow::Owned(solve(&self.fabric, Routes::new(prefix, self.classes.offers(prefix)), |_| None))
+            Cow::Owned(solve(&self.fabric, Routes::new(prefix, self.classes.offers(prefix)), Wanted::All, |_| None))
         } else {
             Cow::Borrowed(&self.solved[class])
         }

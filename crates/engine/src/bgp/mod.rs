@@ -25,5 +25,6 @@ pub(crate) use policy::{Entering, enters_igp};
 pub use probe::{Oracle, Spread, consult};
 pub use prospects::Prospects;
 pub use route::{Learned, Route, Routes, Sender};
+pub(crate) use stable::Wanted;
 pub use stable::{Solved, Stability, State};
 pub(crate) use {export::is_private, policy::names, route::spaced};

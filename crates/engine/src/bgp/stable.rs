@@ -80,8 +80,21 @@ pub struct Solved {
     pub stability: Stability,
 }
 
+/// How many stable states are wanted.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Wanted {
+    All,
+    /// The first that one order of routers comes to, if it comes to any.
+    One,
+}
+
 /// Finds the stable states. `inside` gives the worst origin among a router's routes inside the prefix.
-pub(crate) fn solve(fabric: &Fabric, mut routes: Routes, inside: impl Fn(RouterId) -> Option<Origin>) -> Solved {
+pub(crate) fn solve(
+    fabric: &Fabric,
+    mut routes: Routes,
+    wanted: Wanted,
+    inside: impl Fn(RouterId) -> Option<Origin>,
+) -> Solved {
     let network = &fabric.network;
     let own: Vec<Held> =
         network.ids().map(|id| routes.originate(id, &network[id], &fabric.underlay, inside(id))).collect();
@@ -100,6 +113,9 @@ pub(crate) fn solve(fabric: &Fabric, mut routes: Routes, inside: impl Fn(RouterI
         })
         .or_else(|_| settle(fabric, &mut routes, cold.clone(), &order));
     let mut states: Vec<State> = first.iter().cloned().collect();
+    if wanted == Wanted::One && !states.is_empty() {
+        return Solved { routes, states, stability: Stability::Sampled };
+    }
     let mut stability = Stability::Complete;
     let mut found = Vec::new();
     let mut budget = MOST_CASES;

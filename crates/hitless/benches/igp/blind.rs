@@ -7,13 +7,14 @@ use hitless_config::{Grain, Secrets, Snapshot};
 use hitless_engine::Routing;
 use hitless_plan::{Phase, Plan};
 
-use crate::cases::{self, COUNTS, breaks};
+use crate::cases::{self, COUNTS};
 use crate::domain::Domain;
-use crate::{measure, topology};
+use crate::measure;
+use crate::topology::{self, breaks};
 
 const PREFIXES: usize = 250;
 /// The most routers of a topology.
-const MOST_ROUTERS: usize = 110;
+const MOST_ROUTERS: usize = 50;
 
 /// Whether BGP breaks after some step of a plan that was made with no routes; none if there is no such plan.
 fn blind_plan_breaks(folder: &Path, after: &str, mut routing: Routing, rng: &mut Rng) -> Option<bool> {

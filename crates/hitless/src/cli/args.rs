@@ -43,6 +43,8 @@ pub enum Command {
     Lab(crate::lab::Command),
     #[command(flatten)]
     Live(crate::live::Command),
+    #[command(flatten)]
+    Planes(crate::planes::Command),
 }
 
 #[derive(Args)]
@@ -114,6 +116,12 @@ pub struct Plan {
     /// These routers may have no temporary session; '*' is all
     #[arg(long, value_name = "ROUTERS", value_delimiter = ',')]
     pub no_temporary_sessions: Vec<String>,
+    /// On two planes, move the prefixes in this many groups, so that routers hold fewer of them twice
+    #[arg(long, value_name = "COUNT", default_value_t = 1, value_parser = clap::value_parser!(u8).range(1..=64))]
+    pub groups: u8,
+    /// Balance the groups by the updates in this MRT dump, not by size
+    #[arg(long, value_name = "FILE")]
+    pub updates: Option<PathBuf>,
 }
 
 #[derive(Args)]
@@ -153,6 +161,8 @@ pub enum Strategy {
     Auto,
     /// Weights and temporary sessions, even where a direct push is safe
     InPlace,
+    /// A second plane that carries the traffic while the routers are changed
+    TwoPlanes,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -199,7 +209,9 @@ impl Plan {
         options.strategy = match self.strategy {
             Strategy::Auto => hitless::Strategy::Auto,
             Strategy::InPlace => hitless::Strategy::InPlace,
+            Strategy::TwoPlanes => hitless::Strategy::TwoPlanes,
         };
+        (options.groups, options.updates) = (self.groups.into(), self.updates.clone());
         options.minimize = match self.minimize {
             Minimize::Both => hitless::Minimize::Both,
             Minimize::Rounds => hitless::Minimize::Rounds,

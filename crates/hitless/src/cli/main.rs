@@ -4,6 +4,7 @@ mod args;
 mod compare;
 mod lab;
 mod live;
+mod planes;
 mod text;
 
 use std::collections::BTreeMap;
@@ -103,6 +104,7 @@ fn run(cli: Cli) -> Result<Verdict, Error> {
         }
         Command::Lab(command) => lab::run(command, style),
         Command::Live(command) => live::run(command, style),
+        Command::Planes(command) => planes::run(command, style),
         Command::Runbook { plan } => {
             let result = BTreeMap::from([("runbook", Plan::load(plan)?.runbook())]);
             print(style, &result, |printer, result| printer.out.write_all(result["runbook"].as_bytes()))

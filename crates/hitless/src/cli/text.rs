@@ -166,6 +166,10 @@ impl Printer<'_> {
                         counted(planning.rounds, "round")
                     )
                 }
+                Method::TwoPlanes => {
+                    let costs = planning.planes.map(|own| format!(" and {}, for {own}", counted(own.groups, "group")));
+                    format!("on two planes, in {}{}", counted(planning.rounds, "round"), costs.unwrap_or_default())
+                }
                 Method::Ordered => "your own commands, in order".to_owned(),
                 _ => {
                     let best = if planning.optimal { "optimal" } else { "not proved optimal" };
@@ -197,6 +201,7 @@ impl Printer<'_> {
                 self.line(&format!("{} {routers}: {purpose}", std::mem::replace(&mut label, " ".repeat(14))))?;
             }
             match by_purpose.len() {
+                0 if method == Method::TwoPlanes => self.line(&format!("{label} {}", stage.title))?,
                 0 => self.line(&format!("{label} wait"))?,
                 all if all > 2 * FEW && !self.verbose => self.line(&format!("{label} and {} more", all - 2 * FEW))?,
                 _ => {}

@@ -51,7 +51,7 @@ fn push(inputs: &Inputs) -> Stage {
     };
     let steps = inputs.before.devices.iter().zip(&inputs.after.devices).map(step);
     let steps = steps.filter(|step| !step.commands.is_empty()).collect();
-    Stage { phase: Phase::Round, title: "push the change at once".to_owned(), steps }
+    Stage::new(Phase::Round, "push the change at once", steps)
 }
 
 impl Plan {

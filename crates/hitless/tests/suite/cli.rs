@@ -283,7 +283,9 @@ fn files_of_version_1_still_open() {
     let statuses = ["verify plan.json", "runbook plan.json", &format!("plan {CHANGE} --spec rules.spec")]
         .map(|words| desk.run(words).status);
     assert_eq!(statuses, [0, 0, 0]);
-    assert_eq!(["verify igp/plan.json", "runbook igp/plan.json"].map(|words| desk.run(words).status), [0, 0]);
+    for folder in ["igp", "planes"] {
+        assert_eq!(["verify", "runbook"].map(|word| desk.run(&format!("{word} {folder}/plan.json")).status), [0, 0]);
+    }
 }
 
 #[test]

@@ -172,7 +172,9 @@ fn an_exit_that_shifts_is_named_with_the_routers_that_follow() {
 fn a_new_reflector_client_is_a_session_reset() {
     let before = Design::line(3);
     let after = before.with(|design| design.family.push((1, "  neighbor 10.0.0.3 route-reflector-client".into())));
-    assert_eq!(announced(&before, &after), ["warning session-reset: the session of r1 with r2 is reset by the change"]);
+    let mut findings = announced(&before, &after);
+    findings.retain(|line| !line.starts_with("note condition"));
+    assert_eq!(findings, ["warning session-reset: the session of r1 with r2 is reset by the change"]);
 }
 
 #[test]

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use hitless::{Finding, Keep, Kind, Severity, Verdict};
 use hitless_config::{Grain, Snapshot, parse_routes};
 use hitless_engine::Change;
-use hitless_planner::{Draft, Objective, Options, Outcome};
+use hitless_planner::{Draft, Objective, Options, Outcome, Planes};
 use hitless_spec::Spec;
 use hitless_verify::{Effort, Report, Task};
 
@@ -28,8 +28,13 @@ pub struct Case {
     spec: Spec,
 }
 
-pub const AUTO: Options<'static> =
-    Options { in_place_only: false, objective: Objective::Balanced, no_temporary: &[], deadline: None };
+pub const AUTO: Options<'static> = Options {
+    in_place_only: false,
+    planes: Planes::Never,
+    objective: Objective::Balanced,
+    no_temporary: &[],
+    deadline: None,
+};
 pub const IN_PLACE: Options<'static> = Options { in_place_only: true, objective: Objective::Rounds, ..AUTO };
 
 impl Case {

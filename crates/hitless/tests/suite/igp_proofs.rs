@@ -66,7 +66,7 @@ fn an_edit_that_no_route_shows_cannot_be_built_on() {
         let commands =
             ["interface eth4", "ip ospf cost 90", "exit"].map(|line| Command::Line(line.to_owned())).to_vec();
         let steps = vec![Step { router: "r0".to_owned(), commands, ..Step::default() }];
-        draft.stages.insert(0, hitless_plan::Stage { phase: Phase::Change, title: String::new(), steps });
+        draft.stages.insert(0, hitless_plan::Stage::new(Phase::Change, "", steps));
     };
     let objections = objections(&case, first);
     assert!(objections.contains("the edit of r0 in stage 1"), "{objections}");

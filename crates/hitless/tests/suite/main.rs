@@ -24,11 +24,16 @@ mod iosxr_networks;
 mod junos;
 mod junos_data;
 mod junos_policy;
+mod planes;
 mod planning;
 mod properties;
+mod proxy;
 mod random;
+mod redesigns;
 mod routing;
 mod rules;
+#[path = "../../benches/support/speaker.rs"]
+mod speaker;
 mod speakers;
 mod translation;
 mod underlay;

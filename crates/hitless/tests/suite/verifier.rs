@@ -166,7 +166,7 @@ fn a_session_reset_is_a_gap() {
     let differences = hitless_verify::differences(case.task(), &|_| Severity::Violation);
     assert_eq!(
         differences.iter().map(|finding| (finding.kind, finding.when)).collect::<Vec<_>>(),
-        [(Kind::SessionReset, When::During)]
+        [&[(Kind::SessionReset, When::During)][..], &[(Kind::Condition, When::After); 3]].concat()
     );
     // A second session between the two routers carries the route over the reset.
     assert!(case.plan(AUTO).temporary_sessions > 0);

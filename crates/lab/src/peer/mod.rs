@@ -33,6 +33,8 @@ const ANY_AS: Asn = 64496;
 struct World {
     routes: Mutex<Arc<[Arc<Announcement>]>>,
     over: AtomicBool,
+    /// Whether they offer a graceful restart.
+    graceful: bool,
 }
 
 impl World {
@@ -124,6 +126,7 @@ impl Peers {
         wiring: &Wiring,
         versions: &[(&Snapshot, &Routing)],
         routes: &[Arc<Announcement>],
+        graceful: bool,
     ) -> io::Result<Self> {
         let mut neighbors = BTreeMap::<IpAddr, BTreeMap<IpAddr, Expected>>::new();
         for (snapshot, routing) in versions {
@@ -144,7 +147,7 @@ impl Peers {
                 }
             }
         }
-        let mut peers = Self { world: Arc::default(), threads: Vec::new() };
+        let mut peers = Self { world: Arc::new(World { graceful, ..World::default() }), threads: Vec::new() };
         peers.announce(routes);
         for (address, routers) in neighbors {
             let Some(host) = wiring.hosts_of(address).next() else { continue };

@@ -43,7 +43,7 @@ impl Session<'_> {
             IpAddr::V4(v4) => v4,
             IpAddr::V6(v6) => Ipv4Addr::from_bits((v6.to_bits() as u32).max(1)),
         };
-        self.stream.write_all(&wire::open(self.asn, identifier))?;
+        self.stream.write_all(&wire::open(self.asn, identifier, self.world.graceful))?;
 
         let (mut input, mut buffer) = (Vec::new(), [0; 4096]);
         let (mut external, mut established, mut spoke) = (None, false, Instant::now());

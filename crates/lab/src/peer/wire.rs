@@ -22,9 +22,11 @@ pub fn message(kind: u8, body: &[u8]) -> Vec<u8> {
     [&[0xff; 16][..], &((HEADER + body.len()) as u16).to_be_bytes(), &[kind], body].concat()
 }
 
-/// An OPEN for both unicast families, with route refresh and four-octet AS numbers.
-pub fn open(asn: Asn, identifier: Ipv4Addr) -> Vec<u8> {
-    let capabilities = [&[1, 4, 0, 1, 0, 1, 1, 4, 0, 2, 0, 1, 2, 0, 65, 4][..], &asn.to_be_bytes()].concat();
+/// An OPEN for both unicast families, with route refresh and four-octet AS numbers. If `graceful`, its routes may
+/// outlast the session by two minutes (RFC 4724).
+pub fn open(asn: Asn, identifier: Ipv4Addr, graceful: bool) -> Vec<u8> {
+    let restart: &[u8] = if graceful { &[64, 10, 0, 120, 0, 1, 1, 0x80, 0, 2, 1, 0x80] } else { &[] };
+    let capabilities = [&[1, 4, 0, 1, 0, 1, 1, 4, 0, 2, 0, 1, 2, 0, 65, 4][..], &asn.to_be_bytes(), restart].concat();
     let (short, length) = (u16::try_from(asn).unwrap_or(AS_TRANS), capabilities.len() as u8);
     let fixed = [&[4][..], &short.to_be_bytes(), &180u16.to_be_bytes(), &identifier.octets()].concat();
     message(OPEN, &[&fixed[..], &[length + 2, 2, length], &capabilities].concat())

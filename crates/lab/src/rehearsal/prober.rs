@@ -13,6 +13,7 @@ use hitless_model::RouterId;
 use super::record::{Record, Spot, Way};
 use super::targets::Target;
 use crate::Lab;
+use crate::planes::second_namespace;
 use crate::sys::Tap;
 use crate::wiring::{host_namespace, router_namespace};
 
@@ -74,7 +75,7 @@ impl<'a> Prober<'a> {
             flows: flows.collect(),
             sockets: Default::default(),
             taps: Vec::new(),
-            hops: u8::try_from(lab.names.len() + 2).unwrap_or(u8::MAX),
+            hops: u8::try_from(lab.names.len() + if lab.has_planes { 4 } else { 2 }).unwrap_or(u8::MAX),
             open: VecDeque::new(),
             record: Record::new(targets),
         };
@@ -86,6 +87,10 @@ impl<'a> Prober<'a> {
                 let namespace = lab.sandbox.namespace(&router_namespace(router))?;
                 prober.sockets[usize::from(ipv6)].push(namespace.udp(ipv6, prober.hops)?);
                 prober.taps.push((Spot::Router(RouterId(router as u32)), namespace.tap(ipv6)?));
+                if lab.has_planes {
+                    let tap = lab.sandbox.namespace(&second_namespace(router))?.tap(ipv6)?;
+                    prober.taps.push((Spot::SecondPlane(RouterId(router as u32)), tap));
+                }
             }
             for (at, host) in lab.wiring.hosts.iter().enumerate() {
                 let tap = lab.sandbox.namespace(&host_namespace(at))?.tap(ipv6)?;

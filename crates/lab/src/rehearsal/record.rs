@@ -13,6 +13,7 @@ use super::targets::Target;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Spot {
     Router(RouterId),
+    SecondPlane(RouterId),
     Outside(IpAddr),
 }
 
@@ -36,18 +37,21 @@ impl Way {
     pub fn new(source: RouterId, sightings: &mut [(u8, Spot)], homes: &[u8]) -> (Self, bool) {
         sightings.sort_unstable();
         let (mut routers, mut last, mut whole) = (vec![source], source, true);
-        let mut sightings = (0..).zip(&*sightings);
+        let (mut sightings, mut earlier) = ((0..).zip(&*sightings), Spot::Router(source));
         let end = loop {
             let home = End::Delivered(Exit { router: last, neighbor: None });
             let Some((expected, &(hops, spot))) = sightings.next().filter(|_| homes[last.index()] < 2) else {
                 break if homes[last.index()] > 0 { home } else { End::Dropped };
             };
             whole &= u32::from(hops) == expected;
+            let was = std::mem::replace(&mut earlier, spot);
             match spot {
+                // It passes from one plane of a router to the other.
+                Spot::Router(router) | Spot::SecondPlane(router) if router == last && spot != was => {}
                 Spot::Outside(address) => break End::Delivered(Exit { router: last, neighbor: Some(address) }),
                 // A router sends to its own address through its loopback interface.
                 Spot::Router(router) if router == last && routers.len() == 1 && hops == 0 => break home,
-                Spot::Router(router) => {
+                Spot::Router(router) | Spot::SecondPlane(router) => {
                     let again = routers.contains(&router);
                     routers.push(router);
                     last = router;
@@ -139,6 +143,9 @@ mod tests {
         assert_eq!(end(&[(1, Spot::Outside(outside)), (0, router(1))]), (2, exit(1, Some(outside)), true));
         assert_eq!(end(&[(0, router(1)), (1, router(2)), (2, router(1)), (3, router(2))]), (4, End::Loop, true));
         assert_eq!(end(&[(0, router(3)), (1, router(2))]), (2, exit(3, None), true));
+        let beside = |id| Spot::SecondPlane(RouterId(id));
+        let crossing = [(0, beside(0)), (1, beside(1)), (2, router(1)), (3, Spot::Outside(outside))];
+        assert_eq!(end(&crossing), (2, exit(1, Some(outside)), true));
         assert!(!end(&[(0, router(1)), (2, Spot::Outside(outside))]).2);
     }
 }

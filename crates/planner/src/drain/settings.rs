@@ -65,8 +65,7 @@ impl Settings {
 
     fn add_sessions(&self, survey: &Survey, lane: &Lane, router: RouterId, overlay: &mut Overlay) {
         let families = PerFamily(Family::ALL.map(|family| family == lane.set.family()));
-        let blank =
-            |local| TemporarySession { local, families: families.clone(), import: Vec::new(), export: Vec::new() };
+        let blank = |local| TemporarySession { local, families, import: Vec::new(), export: Vec::new() };
         for (&(taker, exit), &[near, far]) in lane.sessions.iter().filter(|_| self.open) {
             let egress = &lane.exits[&exit];
             if exit == router {

@@ -5,8 +5,8 @@
 use std::collections::BTreeSet;
 use std::net::IpAddr;
 
-use hitless_engine::{Change, ClassId, Fabric, Routing};
-use hitless_model::{Family, Finding, Kind, RouterId, Severity, When};
+use hitless_engine::{Change, ClassId, Fabric, Hierarchy, Routing};
+use hitless_model::{Finding, Kind, RouterId, Severity, When};
 use hitless_plan::Method;
 use hitless_spec::Keep;
 
@@ -30,26 +30,6 @@ fn egresses(change: &Change, class: ClassId) -> BTreeSet<(IpAddr, RouterId)> {
 
 fn cost(fabric: &Fabric, router: RouterId, address: IpAddr) -> Option<u32> {
     fabric.underlay.resolve(address)[router.index()].as_ref().map(|way| way.route.metric)
-}
-
-/// A router's iBGP neighbours, each with whether it is its client.
-fn neighbors(fabric: &Fabric, router: RouterId) -> impl Iterator<Item = (RouterId, bool)> {
-    fabric.inbound(router).iter().filter(|link| fabric.is_up(link.session())).filter_map(|&link| {
-        let end = fabric.end(link).filter(|end| end.is_internal())?;
-        Some((
-            fabric.sender(link)?,
-            Family::ALL.iter().filter_map(|family| end.neighbor.families[*family].as_ref()).any(|own| own.client),
-        ))
-    })
-}
-
-/// A reflector's clients, theirs, and so on.
-fn below(fabric: &Fabric, reflector: RouterId) -> BTreeSet<RouterId> {
-    let (mut found, mut open) = (BTreeSet::new(), vec![reflector]);
-    while let Some(router) = open.pop() {
-        open.extend(neighbors(fabric, router).filter(|&(far, client)| client && found.insert(far)).map(|(far, _)| far));
-    }
-    found
 }
 
 /// Which conditions hold at both ends and bear on the method.
@@ -92,6 +72,7 @@ impl Theorems {
 pub(super) fn of(change: &Change, method: Method) -> Theorems {
     let ends = [&change.before, &change.after];
     let [old, new] = ends.map(|end| &end.fabric);
+    let hierarchy = Hierarchy::new(old);
     let classes = (0..change.before.solved.len()).filter(|&class| change.before.is_in_bgp(class));
     let sets: BTreeSet<_> = classes.map(|class| egresses(change, class)).collect();
     let pairs =
@@ -108,18 +89,12 @@ pub(super) fn of(change: &Change, method: Method) -> Theorems {
             .ids()
             .all(|id| pairs().all(|(one, other)| ranks(old, id, one.0, other.0) == ranks(new, id, one.0, other.0)));
     let prefers_clients = |fabric: &Fabric, router| {
-        let clients = below(fabric, router);
+        let clients = hierarchy.below(router);
         let mut rivals =
             pairs().filter(|(one, other)| clients.contains(&one.1) && !clients.contains(&other.1) && other.1 != router);
         rivals.all(|(one, other)| ranks(fabric, router, one.0, other.0).is_none_or(|order| order.is_lt()))
     };
     let prefer_client = is_local && old.network.ids().all(|id| prefers_clients(old, id) && prefers_clients(new, id));
-    let is_client =
-        |router| neighbors(old, router).any(|(far, _)| neighbors(old, far).any(|own| own == (router, true)));
-    let is_tiered = |router| {
-        neighbors(old, router)
-            .all(|(far, client)| client || neighbors(old, far).any(|own| own == (router, true)) || !is_client(router))
-    };
     let is_tunnelled = |fabric: &Fabric, router| {
         sets.iter().flatten().filter(|(_, owner)| *owner != router).all(|&(address, owner)| {
             let ways = fabric.underlay.resolve(address);
@@ -132,6 +107,6 @@ pub(super) fn of(change: &Change, method: Method) -> Theorems {
     if sets.is_empty() {
         return Theorems::default();
     }
-    let (tiered, tunnelled) = (old.network.ids().all(is_tiered), encapsulates(old) && encapsulates(new));
+    let (tiered, tunnelled) = (hierarchy.spurious().is_none(), encapsulates(old) && encapsulates(new));
     Theorems { same_preferences, prefer_client, tiered, tunnelled }
 }

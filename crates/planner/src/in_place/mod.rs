@@ -4,6 +4,7 @@
 //! own. The `analyzer` finds who can offer which route, with `placement` for what the operator's commands do to those
 //! offers and `temporary` for the sessions that can stand in for them. `problem` puts that to the scheduler, and the
 //! `compiler` writes its answer as steps: the `moves` of each class go into a `script` for each router.
+//! Under a new hierarchy of reflectors, the stages also wait for whole `tables`.
 
 mod analyzer;
 mod compiler;
@@ -11,6 +12,7 @@ mod moves;
 mod placement;
 mod problem;
 mod script;
+mod tables;
 mod temporary;
 
 use hitless_engine::{Routing, State};
@@ -18,6 +20,8 @@ use hitless_model::{Finding, RouterId};
 use hitless_schedule::Failure;
 use hitless_verify::Task;
 
+use self::placement::Placement;
+pub(crate) use self::tables::await_tables;
 pub(crate) use self::temporary::addresses;
 use crate::Options;
 use crate::draft::Draft;
@@ -55,11 +59,11 @@ pub(crate) fn extend(
 ) -> Result<(), Vec<Finding>> {
     let trials = placement::Trials::new(task, edits);
     let classes = analyzer::analyze(task, &trials, settings);
-    let placement = placement::Placement::new(edits, &classes);
+    let apart = Placement::new(edits, &classes);
     let options =
         hitless_schedule::Options { objective: settings.options.objective, deadline: settings.options.deadline };
-    let attempt = |barred: &[RouterId]| {
-        let problems = problem::Problems::new(task, edits, &classes, &placement, settings, barred);
+    let attempt = |placement: &Placement, barred: &[RouterId]| {
+        let problems = problem::Problems::new(task, edits, &classes, placement, settings, barred);
         hitless_schedule::schedule(&problems.list, placement.pivots, &options).map(|schedule| (problems, schedule))
     };
     // A router that may have no temporary session may not be the far end of one either.
@@ -72,13 +76,16 @@ pub(crate) fn extend(
     };
     let mut barred = settings.options.no_temporary.to_vec();
     barred.retain(|router| sessions().any(|session| session.egress == *router));
-    let (problems, schedule) = match attempt(&barred) {
+    let joined = apart.joined().and_then(|joined| Some((attempt(&joined, &barred).ok()?, joined)));
+    let (quick, joined) = joined.unzip();
+    let placement = joined.as_ref().unwrap_or(&apart);
+    let (problems, schedule) = match quick.map_or_else(|| attempt(&apart, &barred), Ok) {
         Ok(solved) => solved,
         // Edits below BGP move traffic outside the rounds, so with them the scheduler has not seen every way.
         Err(Failure::Conflict(mut rules)) if !edits.list.iter().any(|(_, edit)| edit.below_bgp) => {
             for router in barred.clone() {
                 let fewer: Vec<RouterId> = barred.iter().copied().filter(|other| *other != router).collect();
-                if let Err(Failure::Conflict(others)) = attempt(&fewer) {
+                if let Err(Failure::Conflict(others)) = attempt(&apart, &fewer) {
                     (barred, rules) = (fewer, others);
                 }
             }
@@ -86,9 +93,9 @@ pub(crate) fn extend(
         }
         Err(_) => return Err(Vec::new()),
     };
-    draft.optimal &= schedule.optimal;
+    draft.optimal &= schedule.optimal && joined.is_none();
     draft.temporary_sessions += schedule.sessions;
-    compiler::compile(draft, task, edits, &classes, &placement, &schedule, &|class, router| {
+    compiler::compile(draft, task, edits, &classes, placement, &schedule, &|class, router| {
         problems.timing(&schedule, class, router)
     });
     Ok(())

@@ -1,5 +1,8 @@
 //! When the operator's own commands run: before the rounds, after them, or between two.
 
+use std::net::IpAddr;
+use std::sync::OnceLock;
+
 use hitless_engine::{End, Held, Link, RouteId, Routes, Routing};
 use hitless_model::{Router, RouterId};
 use hitless_verify::Task;
@@ -8,6 +11,9 @@ use smallvec::SmallVec;
 use super::analyzer::ClassPlan;
 use super::{NEW, OLD, ends};
 use crate::edits::{EditId, Edits};
+
+/// Up to so many pivots, the scheduler places each by itself from the start.
+const FEW_PIVOTS: usize = 6;
 
 /// The edits that a route depends on: for an old route those that upset it, for a new one those that it waits for.
 #[derive(Clone, Debug, Default)]
@@ -22,26 +28,30 @@ pub(super) struct Bearing {
 pub(super) struct Trials<'a> {
     task: Task<'a>,
     edits: &'a Edits<'a>,
-    routers: Vec<Option<[Router; 2]>>,
+    routers: Vec<[OnceLock<Box<Router>>; 2]>,
 }
 
 impl<'a> Trials<'a> {
     pub fn new(task: Task<'a>, edits: &'a Edits<'a>) -> Self {
-        let below = |edit: EditId| edits.list[edit].1.below_bgp;
-        let variants = |edit: EditId| {
-            let router = edits.list[edit].0;
-            (!below(edit)).then(|| {
-                [
-                    edits.device(router, |other| other == edit).lower(),
-                    edits.device(router, |other| other != edit).lower(),
-                ]
-            })
-        };
-        Self { task, edits, routers: (0..edits.list.len()).map(variants).collect() }
+        Self { task, edits, routers: vec![Default::default(); edits.list.len()] }
     }
 
-    fn variants(&self, side: usize, router: RouterId) -> impl Iterator<Item = (EditId, &Router)> {
-        self.edits.of(router).filter_map(move |edit| Some((edit, &self.routers[edit].as_ref()?[side])))
+    /// Those that can bear on a router's session with one neighbour, or else on its own routes.
+    fn variants(
+        &self,
+        side: usize,
+        router: RouterId,
+        neighbor: Option<IpAddr>,
+    ) -> impl Iterator<Item = (EditId, &Router)> {
+        let bears = move |edit: &EditId| {
+            let own = &self.edits.list[*edit].1;
+            !own.below_bgp && (own.neighbor.is_none() || own.neighbor == neighbor)
+        };
+        let variant = move |edit: EditId| Box::new(self.edits.singled_out(edit, side == OLD));
+        self.edits
+            .of(router)
+            .filter(bears)
+            .map(move |edit| (edit, &**self.routers[edit][side].get_or_init(|| variant(edit))))
     }
 
     /// The edits that the route on a link depends on, when its sender has selected `best`.
@@ -49,7 +59,9 @@ impl<'a> Trials<'a> {
         let Routing { fabric, .. } = ends(self.task)[side];
         let (key, mut bearing) = (fabric.sessions()[link.session()], Bearing::default());
         for at in 0..2 {
-            for (edit, router) in key.router(at).into_iter().flat_map(|router| self.variants(side, router)) {
+            for (edit, router) in
+                key.router(at).into_iter().flat_map(|router| self.variants(side, router, key.neighbor(at)))
+            {
                 let varied = End::of(&key, at, router, &fabric.underlay);
                 let mut pair = [0, 1].map(|end| fabric.end(Link::new(link.session(), end)).map(|end| &**end));
                 let usual = std::mem::replace(&mut pair[at], varied.as_ref());
@@ -76,7 +88,7 @@ impl<'a> Trials<'a> {
     pub fn on_own(&self, side: usize, routes: &mut Routes, router: RouterId, own: Held) -> Bearing {
         let (underlay, mut bearing) = (&ends(self.task)[side].fabric.underlay, Bearing::default());
         let inside = own.map(|own| routes[own].origin);
-        for (edit, variant) in self.variants(side, router) {
+        for (edit, variant) in self.variants(side, router, None) {
             let varied = routes.originate(router, variant, underlay, inside);
             bearing.note(edit, routes, own, varied);
         }
@@ -135,5 +147,12 @@ impl Placement {
             _ => Slot::Late,
         };
         Self { slots: (0..edits.list.len()).map(slot).collect(), pivots }
+    }
+
+    /// The same with all pivots made at one time, if they are too many to place one by one. A new hierarchy of
+    /// reflectors has one for each session that is reset.
+    pub fn joined(&self) -> Option<Self> {
+        let slot = |slot: &Slot| if let Slot::Pivot(_) = slot { Slot::Pivot(0) } else { *slot };
+        (self.pivots > FEW_PIVOTS).then(|| Self { slots: self.slots.iter().map(slot).collect(), pivots: 1 })
     }
 }

@@ -199,7 +199,9 @@ impl Builder<'_> {
             let pivots = bearing.hard.iter().filter_map(|&edit| {
                 if let Slot::Pivot(pivot) = self.placement.slots[edit] { Some(pivot) } else { None }
             });
-            Offer { from: from.and_then(|from| movers(class, from)), pivots: pivots.collect() }
+            let mut pivots: Vec<usize> = pivots.collect();
+            pivots.dedup();
+            Offer { from: from.and_then(|from| movers(class, from)), pivots }
         };
         let allowed = selection.temporary.iter().all(|session| !self.barred.contains(&session.egress));
         let learned = selection

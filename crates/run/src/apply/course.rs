@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use hitless_config::{Device, Grain, Secrets, Snapshot};
 use hitless_model::{Command, Error};
-use hitless_plan::Stage;
+use hitless_plan::{Seat, Stage};
 use ipnet::IpNet;
 use serde::{Deserialize, Serialize};
 
@@ -52,7 +52,8 @@ pub(super) fn replayed<'a>(
 
 /// Configurations after a whole stage.
 pub(super) fn after_stage(from: &Snapshot, stage: &Stage, secrets: &Secrets<'_>) -> Result<Snapshot, Error> {
-    replayed(from, stage.steps.iter().map(|step| (&step.router, &step.commands[..])), secrets)
+    let steps = stage.steps.iter().filter(|_| stage.seat == Seat::Router);
+    replayed(from, steps.map(|step| (&step.router, &step.commands[..])), secrets)
 }
 
 /// The lines that would put a router right, fit for a message; none if it runs what it should.

@@ -78,7 +78,7 @@ pub(super) fn through(from: &Snapshot, waypoints: &[Waypoint], write: Writer) ->
             (!commands.is_empty()).then(|| Step { router, purpose, commands, ..Step::default() })
         };
         let steps = from.devices.iter().zip(&to.snapshot.devices).filter_map(step).collect();
-        Stage { phase: to.phase, title: to.title.clone(), steps }
+        Stage::new(to.phase, &to.title, steps)
     };
     froms.zip(waypoints).map(stage).filter(|stage| !stage.steps.is_empty()).collect()
 }
@@ -166,8 +166,7 @@ impl<'a> Crossing<'a> {
             let second_look: Vec<Step> = steps.iter().filter(restarts).map(again).collect();
             guarded.push(Stage { steps, ..stage });
             if !second_look.is_empty() {
-                let title = "wait for the routes of the new sessions".to_owned();
-                guarded.push(Stage { phase: Phase::Change, title, steps: second_look });
+                guarded.push(Stage::new(Phase::Change, "wait for the routes of the new sessions", second_look));
             }
             routing = next;
         }
@@ -178,6 +177,7 @@ impl<'a> Crossing<'a> {
     pub fn planned(&self) -> Option<Course> {
         let options = hitless_planner::Options {
             in_place_only: false,
+            planes: hitless_planner::Planes::Never,
             objective: hitless_planner::Objective::Balanced,
             no_temporary: &[],
             deadline: Some(self.deadline),

@@ -2,7 +2,7 @@
 
 use hitless_config::{Device, Grain, Snapshot};
 use hitless_model::{Command, Error};
-use hitless_plan::{Cli, Phase, Stage};
+use hitless_plan::{Cli, Phase, Seat, Stage};
 
 use super::course::{Aim, Course, Entered, after_stage, difference, remaining, replayed};
 use super::journal::{self, Record};
@@ -116,7 +116,8 @@ impl<'a> Ledger<'a> {
 
     /// A router's commands in the stage that has begun, and how many of them are in.
     pub fn step(&self, router: &str) -> (&[Command], usize) {
-        let stage = self.course.stages.get(self.done).filter(|_| self.entered.is_some());
+        let stage =
+            self.course.stages.get(self.done).filter(|stage| self.entered.is_some() && stage.seat == Seat::Router);
         let step = stage.and_then(|stage| stage.steps.iter().find(|step| step.router == router));
         let commands = step.map_or(&[][..], |step| &step.commands);
         let entered = self.entered.as_ref().and_then(|entered| entered.get(router));

@@ -2,13 +2,15 @@
 //!
 //! A run follows a `course`: at first the plan, and later whatever a `crossing` has found from the state that the
 //! routers are really in. The `journal` holds each record before it is acted on, and the `ledger` is what those records
-//! add up to. The `runner` takes the stages, and `react` decides what an outside event means for them.
+//! add up to. The `runner` takes the stages, and `react` decides what an outside event means for them. A plan
+//! on two `planes` has a runner of its own.
 
 mod course;
 mod crossing;
 
 mod journal;
 mod ledger;
+mod planes;
 mod react;
 mod runner;
 mod status;
@@ -224,6 +226,9 @@ impl<'a> Job<'a> {
             return Ok(Outcome { verdict, state: ledger.state(), stopped, incidents: Vec::new(), findings });
         }
         let fleet = self.connect(self.names())?;
+        if Stage::any_on_planes(&self.plan.stages) {
+            return planes::Runner { job: *self, fleet: &fleet, operator, ledger, journal }.run(action, findings);
+        }
         Runner::new(*self, &fleet, ledger, journal, operator).run(action, findings)
     }
 }

@@ -50,15 +50,15 @@ pub(super) struct Runner<'a> {
     findings: Vec<Finding>,
 }
 
-fn edited(routers: &[(String, String)], expected: &str, help: &str) -> Result<(), Error> {
+pub(super) fn edited(routers: &[(String, String)], expected: &str, help: &str) -> Result<(), Error> {
     let Some(((router, lines), others)) = routers.split_first() else { return Ok(()) };
     let others = some_of(others.iter().map(|(router, _)| router));
     let others = if others.is_empty() { others } else { format!("; nor do {others}") };
     Err(Error::new("edited", format!("{router} does not run {expected}: it would take {lines}{others}"), help))
 }
 
-const EXPECTED: &str = "what the steps so far should have left";
-const TAKE_BACK: &str = "find out who changed it; those lines take that back, and so does a rollback";
+pub(super) const EXPECTED: &str = "what the steps so far should have left";
+pub(super) const TAKE_BACK: &str = "find out who changed it; those lines take that back, and so does a rollback";
 
 impl<'a> Runner<'a> {
     pub fn new(

@@ -8,6 +8,7 @@ use hitless_tables::{as_path, community, origin};
 use ipnet::IpNet;
 use serde::Deserialize;
 use serde::de::IgnoredAny;
+use serde_json::Value;
 
 use super::{Driver, Entry, Hop, Igp, MainTable, Part, Path, Received, Rows, Sent, Summary, kernel};
 use crate::Router;
@@ -256,6 +257,16 @@ impl Driver for Frr {
             }
         }
         Ok(summary)
+    }
+
+    fn is_graceful(&self, router: &mut Router, neighbor: IpAddr) -> Result<bool, Error> {
+        let shown: Value = router.show(&format!("show bgp neighbors {neighbor} json"))?;
+        let own = &shown[neighbor.to_string()];
+        let families = own["neighborCapabilities"]["multiprotocolExtensions"].as_object().into_iter().flatten();
+        let mut spoken = families.filter(|(_, state)| state["advertisedAndReceived"] == true);
+        let restart = &own["gracefulRestartInfo"];
+        Ok(own["bgpState"] == "Established"
+            && spoken.all(|(family, _)| restart[family]["fBit"] == true && restart["endOfRibRecv"][family] == true))
     }
 
     fn neighbors(&self, router: &mut Router, igp: Igp) -> Result<String, Error> {

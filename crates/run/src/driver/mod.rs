@@ -68,6 +68,11 @@ pub(crate) trait Driver: Sync {
     /// The sessions and their counters.
     fn summary(&self, router: &mut Router) -> Result<Summary, Error>;
 
+    /// Whether a neighbour shows all that [`hitless_plan::Guard::Graceful`] asks for.
+    fn is_graceful(&self, _router: &mut Router, _neighbor: IpAddr) -> Result<bool, Error> {
+        Ok(false)
+    }
+
     /// The table of an IGP's neighbours.
     fn neighbors(&self, router: &mut Router, igp: Igp) -> Result<String, Error>;
 }

@@ -16,7 +16,7 @@ fn by_hand() -> Scene {
     let commands = lines.map(|line| Command::Line(line.to_owned())).to_vec();
     let steps = vec![Step { router: "west".to_owned(), commands, ..Step::default() }];
     scene.plan.classes = Vec::new();
-    scene.plan.stages = vec![Stage { phase: Phase::Change, title: "set the timers".to_owned(), steps }];
+    scene.plan.stages = vec![Stage::new(Phase::Change, "set the timers", steps)];
     scene
 }
 

@@ -42,7 +42,7 @@ impl Replay {
             Step { router: "r1".to_owned(), done_when: serde_json::from_value(guards).unwrap(), ..Step::default() };
         let plan = Plan {
             classes,
-            stages: vec![Stage { phase: Phase::Change, title: String::new(), steps: vec![step] }],
+            stages: vec![Stage::new(Phase::Change, "", vec![step])],
             ..Plan::parse("plan", include_str!("../../../hitless/tests/frozen/v1/plan.json")).unwrap()
         };
         let none = Snapshot::from_texts(&[("r1", "hostname r1")]).unwrap();

@@ -79,9 +79,16 @@ impl Scene {
         let task =
             Task { before: &before, after: &after, change: &change, keep: Keep::Reach, spec: &spec, accepted: &[] };
         let objective = hitless_planner::Objective::Balanced;
-        let options = hitless_planner::Options { in_place_only, objective, no_temporary: &[], deadline: None };
+        let options = hitless_planner::Options {
+            in_place_only,
+            planes: hitless_planner::Planes::Never,
+            objective,
+            no_temporary: &[],
+            deadline: None,
+        };
         let draft = hitless_planner::plan(task, options).unwrap().draft.unwrap();
         let summary = Summary {
+            planes: None,
             verdict: Verdict::Safe,
             strategy: draft.method,
             rounds: draft.rounds(),

@@ -1,6 +1,7 @@
 //! Turns a dump or a saved BGP table into what outside neighbours announce.
 
 mod border;
+mod churn;
 mod held;
 
 use std::collections::BTreeMap;
@@ -12,6 +13,7 @@ use ipnet::IpNet;
 use rustc_hash::FxHashMap;
 
 pub use self::border::{Binding, Border};
+pub use self::churn::churn;
 pub(crate) use self::held::Attributes;
 use self::held::Held;
 use crate::{BgpPath, Entry, each_entry, mrt};
@@ -64,8 +66,8 @@ impl Feed {
     /// Reads an MRT dump. With no bindings, each peer's routes are those of the outside neighbour with its address.
     pub fn from_mrt(file: &str, dump: impl Read, border: &Border, bindings: &[Binding]) -> Result<Self, Error> {
         let mut feeder = Feeder::new(file, border, bindings);
-        let census =
-            mrt::read(dump, &mut feeder).map_err(|message| feeder.error(message, "fetch the dump again, whole"))?;
+        let census = mrt::read(dump, &mut feeder, &mut drop)
+            .map_err(|message| feeder.error(message, "fetch the dump again, whole"))?;
         let mut feed = feeder.finish()?;
         if !census.table {
             let message = "the dump holds updates and no table, so it has only the prefixes that changed meanwhile";

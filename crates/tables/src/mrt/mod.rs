@@ -50,11 +50,13 @@ struct Reader<'a, 'b> {
     /// The peers of the last index, by their number there.
     index: Vec<Slot>,
     decoded: Decoded,
+    /// Is told each prefix of each update.
+    updated: &'a mut dyn FnMut(IpNet),
 }
 
 /// Gives a dump's routes to a feeder. An error says which record is at fault.
-pub fn read(mut input: impl Read, feeder: &mut Feeder<'_>) -> Result<Census, String> {
-    let mut reader = Reader { feeder, index: Vec::new(), decoded: Decoded::default() };
+pub fn read(mut input: impl Read, feeder: &mut Feeder<'_>, updated: &mut dyn FnMut(IpNet)) -> Result<Census, String> {
+    let mut reader = Reader { feeder, index: Vec::new(), decoded: Decoded::default(), updated };
     let (mut census, mut record, mut offset) = (Census::default(), Vec::new(), 0);
     for number in 1u64.. {
         let fault = |what: &str| format!("record {number}, at byte {offset} of the dump, {what}");
@@ -186,6 +188,7 @@ impl Reader<'_, '_> {
             while !list.0.is_empty() {
                 let path_id = if path_ids { list.u32()? } else { 0 };
                 let prefix = list.prefix(family)?;
+                (self.updated)(prefix);
                 if !announced {
                     self.feeder.withdraw(slot, prefix, path_id);
                 } else if self.feeder.wants(slot, prefix) {

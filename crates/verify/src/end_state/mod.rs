@@ -13,6 +13,7 @@ mod traffic;
 
 use std::collections::BTreeMap;
 
+use hitless_engine::Hierarchy;
 use hitless_model::{Finding, Severity, When, some_of};
 use ipnet::IpNet;
 use rayon::prelude::*;
@@ -58,6 +59,9 @@ pub fn differences(task: Task<'_>, loss: &(dyn Fn(IpNet) -> Severity + Sync)) ->
     });
     let mut findings: Vec<Finding> =
         sessions::findings(change).into_iter().chain(igps::findings(change)).chain(named).collect();
+    if Hierarchy::new(&change.before.fabric) != Hierarchy::new(&change.after.fabric) {
+        findings.extend(change.after.design_findings().into_iter().map(|finding| finding.when(When::After)));
+    }
     findings.extend(lingering::findings(task, loss, &findings));
     findings
 }

@@ -45,7 +45,14 @@ impl Agenda {
 /// The settings that a router goes through in an edit, as far as they bear on what it originates and selects.
 fn versions<'a>(current: &'a Router, edit: Option<&'a Edit<'_>>) -> SmallVec<[&'a Router; 2]> {
     let mut versions: SmallVec<[_; 2]> = smallvec![current];
-    versions.extend(edit.iter().flat_map(|edit| &edit.versions).map(|version| &*version.router));
+    let deciding = |edit: &'a Edit<'_>| {
+        edit.deciding.get_or_init(|| {
+            let mut all: Vec<_> = edit.versions.iter().map(|version| version.router.clone()).collect();
+            all.dedup_by(|new, old| super::decides_alike(old, new));
+            all
+        })
+    };
+    versions.extend(edit.into_iter().flat_map(deciding).map(|router| &**router));
     versions.dedup_by(|new, old| super::decides_alike(old, new));
     versions
 }

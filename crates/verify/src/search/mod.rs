@@ -133,7 +133,7 @@ impl<'a> Search<'a> {
         while orders < last && events > 0 && (orders == 0 || !(effort.expired)()) {
             let world = orders % rigs.len();
             let (rig, start) = &mut rigs[world];
-            let (moments, troubles) = rig.sample(start, &mut rng, orders / (world + 1), effort.explain);
+            let (moments, troubles) = rig.sample(start, &mut rng, orders / (world + 1), effort);
             (orders, events) = (orders + 1, events.saturating_sub(moments.len()));
             for (length, trouble) in troubles {
                 last = last.min(if effort.explain { orders + SECOND_LOOKS } else { 0 });
@@ -175,7 +175,7 @@ impl Rig<'_> {
         start: &Run,
         rng: &mut fastrand::Rng,
         number: usize,
-        to_the_end: bool,
+        effort: Effort<'_>,
     ) -> (Vec<Moment>, Vec<(usize, Trouble)>) {
         let mut run = start.clone();
         let commands: usize =
@@ -191,7 +191,9 @@ impl Rig<'_> {
                 }
             }
             let enough =
-                troubles.first().is_some_and(|(first, _)| !to_the_end || moments.len() > first + EVENTS_PER_SAMPLE);
+                troubles.first().is_some_and(|(first, _)| !effort.explain || moments.len() > first + EVENTS_PER_SAMPLE);
+            // One order in a large mesh can outlast the time limit.
+            let enough = enough || (moments.len() % 1024 == 1023 && (effort.expired)());
             if run.pending.is_empty() || enough || moments.len() > PATIENCE * (links * run.lanes.len() + commands) {
                 return (moments, troubles);
             }

@@ -206,12 +206,10 @@ impl<'a> Rig<'a> {
         let underlay = &period.lattice.nodes[period.lattice.reached(|edit| run.progress[edit])];
         let rewired = !std::sync::Arc::ptr_eq(&std::mem::replace(&mut run.fabric.underlay, underlay.clone()), underlay);
 
-        for change in &period.sessions {
+        let own = run.fabric.inbound(edit.router).iter().filter_map(|&link| period.change_of(link));
+        for change in if rewired { period.sessions.iter().collect() } else { own.collect::<Vec<_>>() } {
             let (key, links) =
                 (run.fabric.sessions()[change.session], [0, 1].map(|end| Link::new(change.session, end)));
-            if !rewired && key.router(0) != Some(edit.router) && key.router(1) != Some(edit.router) {
-                continue;
-            }
             let ends = change.ends_at([0, 1].map(|end| {
                 key.router(end).and_then(|router| period.edit_of(router)).map_or(0, |edit| run.progress[edit])
             }));

@@ -5,11 +5,13 @@ mod manner;
 mod sessions;
 
 use std::collections::BTreeSet;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use hitless_config::{Device, Grain, Replay, Secrets};
 use hitless_engine::{Column, Fabric, Link, Underlay};
-use hitless_model::{Command, Error, Finding, Kind, PLAN_TAG, Router, RouterId, Severity, Unmodelled, When, nearest};
+use hitless_model::{
+    Command, Error, Finding, Kind, Network, PLAN_TAG, Router, RouterId, Severity, Unmodelled, When, nearest,
+};
 use hitless_plan::{Guard, Phase, Stage};
 use ipnet::IpNet;
 use rayon::prelude::*;
@@ -39,6 +41,8 @@ pub(crate) struct Edit<'a> {
     pub commands: &'a [Command],
     /// The settings before it, then after each line that changes them.
     pub versions: Vec<Version>,
+    /// Those of them that bear on what it originates and selects, once they are asked for.
+    pub deciding: OnceLock<Vec<Arc<Router>>>,
 }
 
 impl Edit<'_> {
@@ -191,6 +195,16 @@ fn replay(task: Task<'_>, router: RouterId, steps: &[(usize, &[Command])], effor
     history
 }
 
+/// The router that a step names.
+pub(crate) fn find(network: &Network, name: &str) -> Result<RouterId, Error> {
+    network.find(name).ok_or_else(|| {
+        let near = nearest(name, network.routers.iter().map(|router| &*router.name));
+        let help =
+            near.map_or("plan again from these configurations".to_owned(), |near| format!("did you mean `{near}`?"));
+        Error::new("unknown-router", format!("the plan has a step for `{name}`, which is not in the network"), help)
+    })
+}
+
 impl<'a> Timeline<'a> {
     pub fn new(
         task: Task<'_>,
@@ -200,19 +214,7 @@ impl<'a> Timeline<'a> {
     ) -> Result<Self, Error> {
         let mut start = task.change.before.fabric.clone();
         let network = start.network.clone();
-        let find = |name: &str| {
-            network.find(name).ok_or_else(|| {
-                let near = nearest(name, network.routers.iter().map(|router| &*router.name));
-                let help = near.map_or("plan again from these configurations".to_owned(), |near| {
-                    format!("did you mean `{near}`?")
-                });
-                Error::new(
-                    "unknown-router",
-                    format!("the plan has a step for `{name}`, which is not in the network"),
-                    help,
-                )
-            })
-        };
+        let find = |name: &str| find(&network, name);
         let mut commands = vec![Vec::new(); network.routers.len()];
         for (number, stage) in (1..).zip(stages) {
             for step in stage.steps.iter().filter(|step| !step.commands.is_empty()) {
@@ -235,7 +237,7 @@ impl<'a> Timeline<'a> {
                 if !step.commands.is_empty() {
                     let versions =
                         histories[router.index()].versions.pop().expect("every step with commands was replayed");
-                    edits.push(Edit { router, commands: &step.commands, versions });
+                    edits.push(Edit { router, commands: &step.commands, versions, deciding: OnceLock::new() });
                 }
             }
             edits.sort_by_key(|edit| edit.router);
@@ -321,7 +323,7 @@ fn overtaken(task: Task<'_>, edit: &Edit<'_>) -> Option<Finding> {
     Some(finding.routers([device.name()]).help("enter it in a later stage"))
 }
 
-fn broken(message: String) -> Finding {
+pub(crate) fn broken(message: String) -> Finding {
     Finding::new(Kind::Plan, Severity::Violation, message).when(When::During).help("plan again")
 }
 

@@ -9,9 +9,10 @@ use hitless_lab::available_for_test;
 use serde_json::Value;
 use tempfile::TempDir;
 
-#[path = "suite/iosxr_networks.rs"]
+#[path = "../suite/iosxr_networks.rs"]
 #[allow(dead_code)]
 mod iosxr_networks;
+mod planes;
 
 const HITLESS: &str = env!("CARGO_BIN_EXE_hitless");
 
@@ -19,21 +20,30 @@ fn hitless(folder: &Path, arguments: &str) -> Output {
     Command::new(HITLESS).args(arguments.split(' ')).current_dir(folder).output().unwrap()
 }
 
-/// The bundled drain with its plan. OSPF says hello every second, so that the lab starts sooner.
-fn planned() -> TempDir {
-    let (example, folder) =
-        (Path::new(env!("CARGO_MANIFEST_DIR")).join("../../examples/drain"), TempDir::new().unwrap());
+/// A bundled example with more lines after some of its own. OSPF says hello every second, so that a lab starts sooner.
+fn copied(name: &str, more: impl Fn(&str) -> Option<String>) -> TempDir {
+    let example = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../examples").join(name);
+    let (folder, quick) = (TempDir::new().unwrap(), " ip ospf hello-interval 1\n ip ospf dead-interval 30\n");
+    let longer = |line: &str| {
+        let more = more(line).or_else(|| line.ends_with("point-to-point").then(|| quick.to_owned()));
+        format!("{line}\n{}", more.unwrap_or_default())
+    };
     for end in ["before", "after"] {
         std::fs::create_dir(folder.path().join(end)).unwrap();
         for file in std::fs::read_dir(example.join(end)).unwrap().map(Result::unwrap) {
-            let quick = "point-to-point\n ip ospf hello-interval 1\n ip ospf dead-interval 30\n";
-            let text = std::fs::read_to_string(file.path()).unwrap().replace("point-to-point\n", quick);
+            let text: String = std::fs::read_to_string(file.path()).unwrap().lines().map(longer).collect();
             std::fs::write(folder.path().join(end).join(file.file_name()), text).unwrap();
         }
     }
-    for file in ["routes.toml", "rules.spec"] {
+    for file in ["routes.toml", "rules.spec"].into_iter().filter(|file| example.join(file).exists()) {
         std::fs::copy(example.join(file), folder.path().join(file)).unwrap();
     }
+    folder
+}
+
+/// The bundled drain with its plan.
+fn planned() -> TempDir {
+    let folder = copied("drain", |_| None);
     let planning =
         hitless(folder.path(), "plan before after --routes routes.toml --keep exit --spec rules.spec -o plan");
     assert!(planning.status.success(), "{planning:?}");
