@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use hitless_model::{Bgp, Error, Neighbor, Network, RemoteAs, Router, Source};
-use hitless_tables::{Binding, Border, Content, Feed, open};
+use hitless_tables::{Binding, Border, Content, Feed, churn, open};
 
 const PEER: [u8; 4] = [192, 0, 2, 2];
 const OTHER: [u8; 4] = [198, 51, 100, 9];
@@ -130,6 +130,18 @@ fn updates_change_the_table_before_them() {
     let after_reset = read(&[table(), event(0, &[0, 6, 0, 1]), update()].concat(), &[]).unwrap();
     assert_eq!(shown(after_reset), routes[1..2]);
     assert!(read(&update(), &[]).unwrap().findings[0].message.contains("updates and no table"));
+}
+
+#[test]
+fn updates_are_counted_by_prefix_and_a_table_has_none() {
+    let count = |bytes: &[u8]| {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        std::fs::write(&file, bytes).unwrap();
+        churn(file.path()).map(|counts| format!("{counts:?}")).unwrap_or_else(|error| error.message)
+    };
+    assert_eq!(count(&[table(), update(), update()].concat()), "[(10.1.0.0/16, 2), (10.3.0.0/16, 2)]");
+    assert_eq!(count(&table()), "the dump has no updates");
+    assert_eq!(count(b"[[route]]"), "the file is no MRT dump");
 }
 
 #[test]
