@@ -8,7 +8,7 @@ use hitless_config::{Grain, read_text};
 use hitless_model::{Error, Finding, Severity, Verdict};
 use hitless_plan::{Rules, SpecText};
 use hitless_spec::Keep;
-use hitless_verify::{Effort, Evidence, Report};
+use hitless_verify::{Effort, Evidence, Report, Story};
 use ipnet::IpNet;
 use serde::Serialize;
 
@@ -115,7 +115,15 @@ impl Change {
     /// Compares the two ends, and looks at every order in which a direct push can converge.
     pub fn check(&self) -> Result<Check, Error> {
         let expired = timer(self.time_limit);
-        let inputs = self.read()?;
+        self.examine(&self.read()?, expired).map(|(check, _)| check)
+    }
+
+    /// The same, with the counterexamples.
+    pub(crate) fn examine(
+        &self,
+        inputs: &Inputs,
+        expired: impl Fn() -> bool + Sync,
+    ) -> Result<(Check, Vec<Story>), Error> {
         let mut findings = inputs.preconditions()?;
         let mut report = Report::default();
         if Verdict::of(&findings) != Verdict::Unsafe {
@@ -126,8 +134,10 @@ impl Change {
         if report.verdict() != Verdict::Safe {
             findings.extend(hitless_verify::designs::bottom_up(inputs.task(), &expired));
         }
-        findings.extend(self.differences(&inputs, Severity::Violation));
+        findings.extend(self.differences(inputs, Severity::Violation));
         findings.extend(report.findings);
-        Ok(Check { verdict: Verdict::of(&findings), findings: crate::sorted(findings), evidence: report.evidence })
+        let check =
+            Check { verdict: Verdict::of(&findings), findings: crate::sorted(findings), evidence: report.evidence };
+        Ok((check, report.stories))
     }
 }

@@ -3,7 +3,8 @@
 //! - A [`Simulation`] shows what one folder of configurations does.
 //! - A [`Change`] is two such folders and the rules for getting from one to the other. [`Change::check`] says what a
 //!   direct push can break, and [`Change::plan`] finds steps in which nothing does.
-//! - A [`Plan`] can be saved, loaded, [verified](Plan::verify) again and printed as a [runbook](Plan::runbook).
+//! - A [`Plan`] can be saved, loaded, [verified](Plan::verify) again, and shown as a [runbook](Plan::runbook) or a
+//!   [report](Plan::report).
 //!
 //! ```
 //! use hitless::{Change, Keep, PlanOptions, Verdict};
@@ -30,6 +31,7 @@ pub mod lab;
 pub mod live;
 mod plan;
 mod planning;
+mod reporting;
 mod routes;
 mod saved;
 mod simulation;
@@ -44,6 +46,7 @@ pub use hitless_verify::Evidence;
 pub use ipnet::IpNet;
 pub use plan::{Plan, StageOutline, Verification, VerifyOptions};
 pub use planning::{Minimize, PlanOptions, Planning, Seconds, Strategy};
+pub use reporting::{Format, Report, ReportOptions};
 pub use simulation::{CompareOptions, Simulation, Table};
 
 /// Puts the worst findings first, and among equals those about the end before those about the way there.

@@ -159,6 +159,11 @@ impl Plan {
 
     /// Enters the plan's commands on a model of the routers, and establishes its rules in every order of events.
     pub fn verify(&self, options: &VerifyOptions) -> Result<Verification, Error> {
+        self.examine(options).map(|(verification, _)| verification)
+    }
+
+    /// The same, with what was read for it.
+    pub(crate) fn examine(&self, options: &VerifyOptions) -> Result<(Verification, Inputs), Error> {
         let (expired, recorded) = (timer(options.time_limit), &self.0.inputs);
         let before = options.before.as_ref().unwrap_or(&recorded.before.path);
         let after = options.after.as_ref().unwrap_or(&recorded.after.path);
@@ -193,10 +198,7 @@ impl Plan {
             report = hitless_verify::verify(inputs.task(), &self.0.classes, &self.0.stages, effort)?;
         }
         findings.extend(report.findings);
-        Ok(Verification {
-            verdict: Verdict::of(&findings),
-            findings: crate::sorted(findings),
-            evidence: report.evidence,
-        })
+        let verdict = Verdict::of(&findings);
+        Ok((Verification { verdict, findings: crate::sorted(findings), evidence: report.evidence }, inputs))
     }
 }

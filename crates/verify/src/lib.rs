@@ -34,6 +34,7 @@ pub use end_state::{differences, policy_differences, preconditions};
 pub use guard::{best as route_guard, standby as standby_guard};
 pub use planes::Layout;
 pub use rules::{Demands, ExitTest};
+pub use search::Story;
 
 use crate::search::{Outcome, Search};
 use crate::timeline::Timeline;
@@ -117,6 +118,8 @@ pub struct Report {
     pub findings: Vec<Finding>,
     /// What they rest on.
     pub evidence: Evidence,
+    /// The counterexamples among the findings, if [`Effort::explain`] asks for them.
+    pub stories: Vec<Story>,
 }
 
 impl Report {
@@ -172,9 +175,10 @@ pub fn verify(task: Task<'_>, classes: &[Vec<IpNet>], stages: &[Stage], effort: 
     for (&class, (outcome, orders)) in open.iter().zip(outcomes) {
         report.evidence.orders += orders;
         match (outcome, &proof.doubts[class]) {
-            (Outcome::Refuted(findings), _) => {
+            (Outcome::Refuted(stories), _) => {
                 report.evidence.refuted += 1;
-                report.findings.extend(findings);
+                report.findings.extend(stories.iter().map(|story| story.finding.clone()));
+                report.stories.extend(stories.into_iter().filter(|_| effort.explain));
             }
             (Outcome::Exhausted, _) if complete => report.evidence.exhausted += 1,
             (Outcome::Exhausted, _) => report.evidence.sampled += 1,
@@ -224,9 +228,11 @@ fn first_look(task: Task<'_>, timeline: &Timeline<'_>, effort: Effort<'_>) -> Op
         .filter(moves)
         .take(FEW_CLASSES)
         .find_map(|class| match Search::new(task, timeline, class).decide(effort) {
-            (Outcome::Refuted(findings), orders) => {
-                Some(Report { findings, evidence: Evidence { refuted: 1, orders, ..Evidence::default() } })
-            }
+            (Outcome::Refuted(stories), orders) => Some(Report {
+                findings: stories.into_iter().map(|story| story.finding).collect(),
+                evidence: Evidence { refuted: 1, orders, ..Evidence::default() },
+                stories: Vec::new(),
+            }),
             _ => None,
         })
 }

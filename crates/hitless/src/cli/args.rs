@@ -27,13 +27,22 @@ pub struct Cli {
 #[derive(Subcommand)]
 pub enum Command {
     /// Compute the routing tables of a folder of configurations
+    #[command(
+        after_help = "Example: hitless simulate before --routes routes.toml --router n6 --explain 203.0.113.0/24"
+    )]
     Simulate(Simulate),
     /// Show what differs after a change, and what pushing it at once can break
-    Check(ChangeArgs),
+    #[command(after_help = "Example: hitless check before after --routes routes.toml --report change.html")]
+    Check(crate::reports::Check),
     /// Find steps in which nothing breaks, prove them, and save them
+    #[command(after_help = "Example: hitless plan before after --routes routes.toml --keep exit -o change.plan")]
     Plan(Plan),
     /// Prove a saved plan again, from its commands alone
+    #[command(after_help = "Example: hitless verify change.plan --samples 20")]
     Verify(Verify),
+    /// Write a saved plan as one HTML page with a map, or as a Markdown summary
+    #[command(after_help = "Example: hitless report change.plan -o change.html")]
+    Report(crate::reports::Report),
     /// Print a saved plan as text to follow by hand
     Runbook {
         /// The plan file
@@ -45,6 +54,11 @@ pub enum Command {
     Live(crate::live::Command),
     #[command(flatten)]
     Planes(crate::planes::Command),
+    /// Write a ready network and change, to try things with no routers
+    #[command(after_help = "Example: hitless example six-routers trial")]
+    Example(crate::example::Example),
+    #[command(flatten)]
+    Manual(crate::manual::Command),
 }
 
 #[derive(Args)]

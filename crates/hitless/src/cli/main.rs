@@ -2,13 +2,16 @@
 
 mod args;
 mod compare;
+mod example;
 mod lab;
 mod live;
+mod manual;
 mod planes;
+mod reports;
 mod text;
 
 use std::collections::BTreeMap;
-use std::io::{self, BufWriter, Write};
+use std::io::{self, BufWriter, IsTerminal, Write};
 use std::process::ExitCode;
 
 use clap::Parser;
@@ -47,7 +50,8 @@ fn print<T: Serialize>(
     let written = if json {
         serde_json::to_writer(&mut out, result).map_err(io::Error::from).and_then(|()| writeln!(out))
     } else {
-        text(&mut Printer { out: &mut out, verbose }, result)
+        let colour = io::stdout().is_terminal() && std::env::var_os("NO_COLOR").is_none_or(|own| own.is_empty());
+        text(&mut Printer { out: &mut out, verbose, colour }, result)
     };
     match written.and_then(|()| out.flush()) {
         Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(Error::new(
@@ -83,10 +87,10 @@ fn run(cli: Cli) -> Result<Verdict, Error> {
             print(style, &result, |printer, result| printer.simulated(result))?;
             Ok(result.comparison.map_or_else(|| Verdict::of(findings), |comparison| comparison.verdict))
         }
-        Command::Check(args) => {
-            let check = Change::from(args).check()?;
-            print(style, &check, |printer, check| printer.check(check)).map(|()| check.verdict)
-        }
+        Command::Check(args) => reports::check(args, style),
+        Command::Report(args) => reports::report(args, style),
+        Command::Example(args) => example::run(args, style),
+        Command::Manual(command) => manual::run(command, style),
         Command::Plan(args) => {
             let (options, change) = (args.options(), Change::from(args.change));
             let mut planning = change.plan(&options)?;

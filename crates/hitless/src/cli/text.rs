@@ -16,9 +16,22 @@ const FEW: usize = 3;
 /// How many events are shown at each end of a long counterexample without `--verbose`.
 const EVENTS: usize = 15;
 
+/// Green, red and yellow.
+const TONES: [(&str, u8); 7] = [
+    ("SAFE:", 32),
+    ("PASSED:", 32),
+    ("UNSAFE:", 31),
+    ("violation ", 31),
+    ("UNDECIDED:", 33),
+    ("undecided ", 33),
+    ("warning ", 33),
+];
+
 pub struct Printer<'a> {
     pub out: &'a mut dyn Write,
     pub verbose: bool,
+    /// Whether the words that begin a line with a verdict or a severity are coloured.
+    pub colour: bool,
 }
 
 /// Text in which nothing from a user's file can steer the terminal.
@@ -43,7 +56,11 @@ fn route(route: &InstalledRoute) -> String {
 
 impl Printer<'_> {
     pub fn line(&mut self, text: &str) -> Result<()> {
-        writeln!(self.out, "{}", printable(text))
+        let text = printable(text);
+        match TONES.iter().find(|(word, _)| self.colour && text.starts_with(word)) {
+            Some((word, tone)) => writeln!(self.out, "\x1b[1;{tone}m{word}\x1b[0m{}", &text[word.len()..]),
+            None => writeln!(self.out, "{text}"),
+        }
     }
 
     pub fn findings(&mut self, findings: &[Finding]) -> Result<()> {

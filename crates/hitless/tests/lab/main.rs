@@ -13,6 +13,7 @@ use tempfile::TempDir;
 #[allow(dead_code)]
 mod iosxr_networks;
 mod planes;
+mod tutorial;
 
 const HITLESS: &str = env!("CARGO_BIN_EXE_hitless");
 

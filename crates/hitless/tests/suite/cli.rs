@@ -3,71 +3,11 @@
 use std::path::Path;
 use std::process::{Command, Stdio};
 
-use serde_json::{Value, json};
+use serde_json::json;
 
 use crate::design::{Design, PREFIX};
+use crate::desk::{CHANGE, Desk, copy};
 use crate::harness::repository;
-
-struct Output {
-    status: i32,
-    out: String,
-    err: String,
-}
-
-impl Output {
-    fn json(&self) -> Value {
-        serde_json::from_str(&self.out).unwrap()
-    }
-}
-
-/// A folder to work in, with the examples in it.
-struct Desk(tempfile::TempDir);
-
-fn copy(from: &Path, to: &Path) {
-    std::fs::create_dir_all(to).unwrap();
-    for entry in std::fs::read_dir(from).unwrap().map(Result::unwrap) {
-        let to = to.join(entry.file_name());
-        if entry.path().is_dir() { copy(&entry.path(), &to) } else { _ = std::fs::copy(entry.path(), to).unwrap() }
-    }
-}
-
-impl Desk {
-    /// With one example's `before`, `after` and `routes.toml` at the top.
-    fn new(example: &str) -> Self {
-        let desk = Self(tempfile::tempdir().unwrap());
-        copy(&repository().join("examples").join(example), desk.0.path());
-        desk
-    }
-
-    fn command(&self, words: &str) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_hitless"));
-        command.args(words.split_whitespace()).current_dir(self.0.path());
-        command
-    }
-
-    fn run(&self, words: &str) -> Output {
-        let output = self.command(words).output().unwrap();
-        let text = |bytes| {
-            String::from_utf8(bytes).unwrap().replace(self.0.path().canonicalize().unwrap().to_str().unwrap(), "DESK")
-        };
-        Output { status: output.status.code().unwrap(), out: text(output.stdout), err: text(output.stderr) }
-    }
-
-    fn read(&self, file: &str) -> String {
-        std::fs::read_to_string(self.0.path().join(file)).unwrap()
-    }
-
-    fn write(&self, file: &str, text: &str) {
-        std::fs::create_dir_all(self.0.path().join(file).parent().unwrap()).unwrap();
-        std::fs::write(self.0.path().join(file), text).unwrap();
-    }
-
-    fn append(&self, file: &str, text: &str) {
-        self.write(file, &(self.read(file) + text));
-    }
-}
-
-const CHANGE: &str = "before after --routes routes.toml";
 
 #[test]
 fn the_readme_shows_what_its_first_command_prints() {

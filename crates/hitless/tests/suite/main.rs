@@ -8,6 +8,7 @@ mod compare;
 mod conformance;
 mod data;
 mod design;
+mod desk;
 #[path = "../../benches/support/domain.rs"]
 mod domain;
 mod domains;
@@ -30,6 +31,7 @@ mod properties;
 mod proxy;
 mod random;
 mod redesigns;
+mod reports;
 mod routing;
 mod rules;
 #[path = "../../benches/support/speaker.rs"]

@@ -7,11 +7,12 @@ mod story;
 use std::cell::Cell;
 
 use hitless_engine::{ClassId, Forward, Next, RibRoute, Underlay};
-use hitless_model::{Finding, RouterId};
+use hitless_model::RouterId;
 use hitless_plan::Guard;
 
 use self::run::{Event, Rig, Run, Trouble};
 use self::story::Moment;
+pub use self::story::Story;
 use crate::rules::MOST_WORLDS;
 use crate::timeline::{Guards, Timeline};
 use crate::{Effort, Task};
@@ -28,7 +29,7 @@ const SMALL_STATE: usize = 40;
 #[derive(Debug, PartialEq)]
 pub(crate) enum Outcome {
     /// Some order breaks a rule.
-    Refuted(Vec<Finding>),
+    Refuted(Vec<Story>),
     /// No order does.
     Exhausted,
     /// None of the orders that were tried does.

@@ -2,6 +2,8 @@
 
 use hitless_engine::{Forward, Next};
 use hitless_model::{Finding, Kind, RouterId, Severity, When};
+use ipnet::IpNet;
+use smallvec::SmallVec;
 
 use super::run::{Event, Rig, Run, Trouble};
 use crate::rules::about;
@@ -12,6 +14,19 @@ const EDITING_BUDGET: usize = 60_000;
 
 /// An event, with the stage that it happened in.
 pub(super) type Moment = (usize, Event);
+
+/// A counterexample, with how packets are forwarded along it.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Story {
+    /// What goes wrong, with the events in words.
+    pub finding: Finding,
+    /// The destination of the packets.
+    pub prefix: IpNet,
+    /// Every router's next steps at the start.
+    pub start: Vec<SmallVec<[Next; 1]>>,
+    /// For each event, the routers whose next steps it changes.
+    pub moves: Vec<Vec<(RouterId, SmallVec<[Next; 1]>)>>,
+}
 
 impl Trouble {
     /// Troubles with the same key tell the same story.
@@ -72,16 +87,17 @@ impl Rig<'_> {
         }
     }
 
-    /// The finding for a run that ended in trouble.
-    pub fn account(&mut self, start: &Run, events: Vec<Moment>, trouble: &Trouble, shorten: bool) -> Finding {
+    /// The story of a run that ended in trouble.
+    pub fn account(&mut self, start: &Run, events: Vec<Moment>, trouble: &Trouble, shorten: bool) -> Story {
         let events = if shorten { self.shorten(start, events, trouble) } else { events };
         let (mut lines, mut stage) = (Vec::<String>::new(), usize::MAX);
-        let mut former = Vec::new();
+        let (mut former, mut moves) = (Vec::new(), Vec::new());
         let several = self.search.timeline.periods.len() > 1;
         let narrate = |rig: &Self, event: Event, run: &Run, after: bool| {
             if after {
                 let moved =
                     run.fabric.network.ids().filter(|router| former[router.index()] != run.graph[router.index()]);
+                moves.push(moved.clone().map(|router| (router, run.graph[router.index()].clone())).collect());
                 let news: String = moved.map(|router| format!("; {}", rig.forwarding(run, router))).collect();
                 lines.last_mut().into_iter().for_each(|line| line.push_str(&news));
                 return;
@@ -117,7 +133,8 @@ impl Rig<'_> {
             }
         };
         finding.events = lines;
-        finding.when(When::During)
+        let prefix = task.change.classes().list[class].prefix();
+        Story { finding: finding.when(When::During), prefix, start: start.graph.clone(), moves }
     }
 
     fn forwarding(&self, run: &Run, router: RouterId) -> String {

@@ -27,7 +27,7 @@ fn ask(question: &str) -> bool {
 impl Operator for Terminal {
     fn approves(&self, proposal: &Proposal) -> bool {
         let mut out: Box<dyn Write> = if self.json { Box::new(io::stderr()) } else { Box::new(io::stdout()) };
-        let mut printer = Printer { out: &mut out, verbose: self.verbose };
+        let mut printer = Printer { out: &mut out, verbose: self.verbose, colour: false };
         let shown =
             super::text::proposal(&mut printer, proposal, self.dry_run || self.verbose).and_then(|()| out.flush());
         self.yes || self.dry_run || proposal.stages.is_empty() || (shown.is_ok() && ask("Enter these commands?"))

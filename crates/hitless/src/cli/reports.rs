@@ -1,0 +1,77 @@
+//! The commands that write a report: `report`, and `check --report`.
+
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+use hitless::{Change, Error, Format, Place, Plan, ReportOptions, Verdict};
+
+use crate::args::ChangeArgs;
+use crate::print;
+
+#[derive(Args)]
+pub struct Check {
+    #[command(flatten)]
+    change: ChangeArgs,
+    /// Also write a report: Markdown if the name ends in .md, else HTML
+    #[arg(long, value_name = "FILE")]
+    report: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct Report {
+    /// The plan file
+    plan: PathBuf,
+    /// Where to write it: Markdown if the name ends in .md, else HTML
+    #[arg(long, short, value_name = "FILE")]
+    output: PathBuf,
+    /// Plot this saved output of `rehearse --json`; repeat it to compare
+    #[arg(long, value_name = "FILE")]
+    rehearsal: Vec<PathBuf>,
+}
+
+fn options(file: &Path) -> ReportOptions {
+    let mut options = ReportOptions::default();
+    options.format = Format::of_file(file);
+    options
+}
+
+fn refusal(file: &Path, cause: impl std::fmt::Display) -> Error {
+    let help = "give a file of its own, in a folder that exists, has room and may be written to";
+    Error::new("write", format!("cannot write the report: {cause}"), help).at(Place::new(file.to_string_lossy(), 0))
+}
+
+fn save(file: &Path, report: &hitless::Report) -> Result<(), Error> {
+    std::fs::write(file, &report.text).map_err(|cause| refusal(file, cause.kind()))
+}
+
+/// Fails if the report would replace a file that it is made from.
+fn spare<'a>(file: &Path, mut inputs: impl Iterator<Item = &'a PathBuf>) -> Result<(), Error> {
+    let is_input =
+        file.canonicalize().is_ok_and(|own| inputs.any(|input| input.canonicalize().is_ok_and(|it| it == own)));
+    if is_input { Err(refusal(file, "it is made from this file")) } else { Ok(()) }
+}
+
+pub fn check(args: Check, style: (bool, bool)) -> Result<Verdict, Error> {
+    let change = Change::from(args.change);
+    let check = match &args.report {
+        None => change.check()?,
+        Some(file) => {
+            spare(file, change.routes.iter().chain(&change.spec))?;
+            let (check, report) = change.report(&options(file))?;
+            save(file, &report).map(|()| check)?
+        }
+    };
+    print(style, &check, |printer, check| printer.check(check)).map(|()| check.verdict)
+}
+
+pub fn report(args: Report, style: (bool, bool)) -> Result<Verdict, Error> {
+    spare(&args.output, args.rehearsal.iter().chain([&args.plan]))?;
+    let mut options = options(&args.output);
+    options.rehearsals = args.rehearsal;
+    let report = Plan::load(&args.plan)?.report(&options)?;
+    save(&args.output, &report)?;
+    let (file, verdict) = (args.output.to_string_lossy(), report.verdict);
+    let result = serde_json::json!({ "verdict": verdict, "file": file });
+    print(style, &result, |printer, _| printer.line(&format!("Wrote {file}; its verdict is {verdict}.")))?;
+    Ok(verdict)
+}
