@@ -20,12 +20,18 @@ fn on_two_planes() -> TempDir {
 }
 
 #[test]
-fn a_run_on_two_planes_is_paused_with_traffic_in_each_and_rolled_back() {
+fn a_run_on_two_planes_is_killed_resumed_paused_with_traffic_in_each_and_rolled_back() {
     if !available_for_test() {
         return;
     }
     let apply = format!("'{HITLESS}' apply planes --inventory \"$HITLESS_INVENTORY\" --yes --json");
-    let script = format!("printf 'yes\\nno\\n' | {apply} --pause; {apply} --rollback");
+    // It is killed while the second plane has BGP and no neighbour yet.
+    let script = format!(
+        "{apply} --pause </dev/null >/dev/null & run=$!
+        while kill -0 $run && ! grep -qs 'bgp router-id' planes.journal; do sleep 0.003; done
+        kill -9 $run; wait $run; sleep 2
+        printf 'yes\\nno\\n' | {apply} --resume --pause; {apply} --rollback"
+    );
     let folder = on_two_planes();
     let output =
         Command::new(HITLESS).args(["lab", "planes", "--", "sh", "-c", &script]).current_dir(&folder).output().unwrap();

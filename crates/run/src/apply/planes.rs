@@ -95,6 +95,10 @@ impl Runner<'_> {
             self.journal.iter().try_for_each(|journal| journal.write(&record))
         };
         enter(fleet, &stage, &job.secrets(), &job.options, observer, before_each)?;
+        if stage.seat != Seat::Shell && stage.steps.iter().any(|step| !step.commands.is_empty()) {
+            // Which tables a router is asked for follows from its configuration as it was last read.
+            fleet.running()?;
+        }
         Wait::done(&stage, listed).finish(fleet, &sample, &job.options, observer)?;
         self.record(Record::Done { number })?;
         observer(Progress::Done { number });
