@@ -127,7 +127,7 @@ fn main() -> ExitCode {
         Ok(Verdict::Unsafe) => 1,
         Ok(Verdict::Undecided) => 3,
         Err(error) => {
-            let _ = writeln!(io::stderr(), "error: {}", text::printable(&error.to_string()));
+            let _ = writeln!(io::stderr(), "{}", text::diagnostic(&error));
             let _ = print((json, false), &BTreeMap::from([("error", error)]), |_, _| Ok(()));
             FAILURE
         }

@@ -4,9 +4,10 @@ use std::collections::BTreeMap;
 use std::io::{Result, Write};
 
 use hitless::{
-    Change, Check, Evidence, Explanation, Finding, InstalledRoute, Keep, Method, PathEnd, Phase, Planning, Severity,
-    Verdict, Verification,
+    Change, Check, Error, Evidence, Explanation, Finding, InstalledRoute, Keep, Method, PathEnd, Phase, Place,
+    Planning, Severity, Verdict, Verification,
 };
+use hitless_config::Secrets;
 use hitless_model::{counted, some_of};
 
 use crate::Simulated;
@@ -16,6 +17,8 @@ const FEW: usize = 3;
 /// How many events are shown at each end of a long counterexample without `--verbose`.
 const EVENTS: usize = 15;
 
+/// A longer line is not quoted.
+const LONGEST_QUOTE: usize = 200;
 /// Green, red and yellow.
 const TONES: [(&str, u8); 7] = [
     ("SAFE:", 32),
@@ -37,6 +40,22 @@ pub struct Printer<'a> {
 /// Text in which nothing from a user's file can steer the terminal.
 pub fn printable(text: &str) -> String {
     text.replace(|sign: char| sign.is_control() && sign != '\n', "\u{fffd}")
+}
+
+/// An error, with the line that it is about if that is a rule or a route. A configuration may have a secret on any.
+pub fn diagnostic(error: &Error) -> String {
+    let is_public = ["spec-syntax", "bad-routes"].contains(&error.code);
+    let quote = |place: &Place| {
+        let file = Some(std::path::Path::new(&*place.file)).filter(|file| is_public && file.is_file())?;
+        let text = hitless_config::read_text(file).ok()?;
+        let line = Secrets::redact(text.lines().nth((place.line as usize).checked_sub(1)?)?);
+        (1..=LONGEST_QUOTE).contains(&line.len()).then(|| format!("\n  {:>4} | {line}\n  help:", place.line))
+    };
+    let whole = format!("error: {error}");
+    printable(&match error.place.as_ref().and_then(quote) {
+        Some(quote) => whole.replacen("\n  help:", &quote, 1),
+        None => whole,
+    })
 }
 
 fn route(route: &InstalledRoute) -> String {
