@@ -1,6 +1,6 @@
 //! The namespaces that hold a lab, and the ways into them.
 
-use std::ffi::{OsStr, OsString};
+use std::ffi::OsStr;
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Write};
 use std::path::PathBuf;
@@ -8,6 +8,7 @@ use std::process::{Child, Command, Stdio};
 
 use hitless_model::Error;
 use hitless_plane::daemon_folder;
+pub(crate) use hitless_plane::search_path;
 
 use crate::sys::{self, Namespace};
 
@@ -28,13 +29,6 @@ ip link set dev lo up
 echo ready
 cat >/dev/null
 "#;
-
-/// The search path, with the folders that only root's usually has.
-pub(crate) fn search_path() -> OsString {
-    let mut path = std::env::var_os("PATH").unwrap_or_else(|| "/usr/bin:/bin".into());
-    path.push(":/usr/sbin:/sbin");
-    path
-}
 
 /// The error for a lab that did not do what it should.
 pub(crate) fn failure(what: &str, cause: impl std::fmt::Display) -> Error {

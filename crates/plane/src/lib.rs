@@ -21,6 +21,7 @@ pub use hitless_proxy::Status;
 
 pub use self::daemons::daemon_folder;
 use self::record::Record;
+pub use self::tools::search_path;
 
 const NAMESPACES: &str = "/run/netns";
 const RUNNING: &str = "/var/run/frr";

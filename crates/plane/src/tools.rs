@@ -1,5 +1,6 @@
 //! Runs the system's tools, with no shell between.
 
+use std::ffi::OsString;
 use std::io::Write;
 use std::net::IpAddr;
 use std::path::Path;
@@ -17,12 +18,22 @@ pub fn enter(namespace: &Path) -> Result<(), Error> {
         .map_err(|cause| failure(format!("cannot enter the namespace {}: {cause}", namespace.display())))
 }
 
-/// Runs a program with some input, and gives what it prints.
-pub fn run(program: &str, arguments: &[&str], input: &str) -> Result<String, Error> {
+/// The search path, with the folders that only root's usually has.
+pub fn search_path() -> OsString {
     let mut path = std::env::var_os("PATH").unwrap_or_else(|| "/usr/bin:/bin".into());
     path.push(":/usr/sbin:/sbin");
+    path
+}
+
+/// Runs a program with some input, and gives what it prints.
+pub fn run(program: &str, arguments: &[&str], input: &str) -> Result<String, Error> {
     let mut command = Command::new(program);
-    command.args(arguments).env("PATH", path).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
+    command
+        .args(arguments)
+        .env("PATH", search_path())
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped());
     let output = command.spawn().and_then(|mut child| {
         let pipe = child.stdin.take();
         std::thread::scope(|scope| {
