@@ -177,6 +177,17 @@ fn entry(raw: RawEntry) -> Entry {
     Entry { protocol, selected: raw.selected, pending, distance: raw.distance, metric: raw.metric, hops }
 }
 
+/// Whether a neighbour, as FRR shows it, has sent all of each family and keeps forwarding it over a restart. One that
+/// names no family has shown neither.
+fn restarts_gracefully(neighbor: &Value) -> bool {
+    let families = neighbor["neighborCapabilities"]["multiprotocolExtensions"].as_object().into_iter().flatten();
+    let mut spoken = families.filter(|(_, state)| state["advertisedAndReceived"] == true).peekable();
+    let restart = &neighbor["gracefulRestartInfo"];
+    neighbor["bgpState"] == "Established"
+        && spoken.peek().is_some()
+        && spoken.all(|(family, _)| restart[family]["fBit"] == true && restart["endOfRibRecv"][family] == true)
+}
+
 impl Driver for Frr {
     fn main_table_shows(&self) -> MainTable {
         MainTable::Candidates
@@ -261,12 +272,7 @@ impl Driver for Frr {
 
     fn is_graceful(&self, router: &mut Router, neighbor: IpAddr) -> Result<bool, Error> {
         let shown: Value = router.show(&format!("show bgp neighbors {neighbor} json"))?;
-        let own = &shown[neighbor.to_string()];
-        let families = own["neighborCapabilities"]["multiprotocolExtensions"].as_object().into_iter().flatten();
-        let mut spoken = families.filter(|(_, state)| state["advertisedAndReceived"] == true);
-        let restart = &own["gracefulRestartInfo"];
-        Ok(own["bgpState"] == "Established"
-            && spoken.all(|(family, _)| restart[family]["fBit"] == true && restart["endOfRibRecv"][family] == true))
+        Ok(restarts_gracefully(&shown[neighbor.to_string()]))
     }
 
     fn neighbors(&self, router: &mut Router, igp: Igp) -> Result<String, Error> {
@@ -276,4 +282,16 @@ impl Driver for Frr {
             Igp::Isis => "show isis neighbor",
         })
     }
+}
+
+#[test]
+fn a_neighbour_that_names_no_family_is_not_graceful() {
+    let shown = |both: bool, preserved: bool| {
+        restarts_gracefully(&serde_json::json!({
+            "bgpState": "Established",
+            "neighborCapabilities": {"multiprotocolExtensions": {"ipv4Unicast": {"advertisedAndReceived": both}}},
+            "gracefulRestartInfo": {"ipv4Unicast": {"fBit": preserved}, "endOfRibRecv": {"ipv4Unicast": true}},
+        }))
+    };
+    assert_eq!([shown(true, true), shown(true, false), shown(false, false)], [true, false, false]);
 }
