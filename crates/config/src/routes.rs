@@ -7,6 +7,7 @@ use hitless_model::{Announcement, Asn, Community, Error, Origin, Place, Source};
 use ipnet::IpNet;
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
+use schemars::JsonSchema;
 use serde::Deserialize;
 use toml::Spanned;
 
@@ -22,9 +23,10 @@ struct Versioned {
     version: Option<Spanned<u32>>,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 struct Routes {
+    #[schemars(with = "Option<u32>")]
     version: Option<Spanned<u32>>,
     #[serde(default)]
     route: Vec<Route>,
@@ -32,9 +34,15 @@ struct Routes {
     table: Vec<Table>,
 }
 
-#[derive(Deserialize)]
+/// The JSON schema of a TOML file of routes.
+pub fn routes_schema() -> schemars::Schema {
+    schemars::schema_for!(Routes)
+}
+
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 struct Table {
+    #[schemars(with = "String")]
     file: Spanned<String>,
     neighbor: Option<IpAddr>,
     peer: Option<IpAddr>,
@@ -65,10 +73,12 @@ pub struct TableEntry {
     pub place: Place,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 struct Route {
+    #[schemars(with = "IpAddr")]
     neighbor: Spanned<IpAddr>,
+    #[schemars(with = "Vec<String>")]
     prefixes: Vec<Spanned<String>>,
     #[serde(default)]
     as_path: Vec<Asn>,
@@ -77,6 +87,7 @@ struct Route {
     communities: Vec<Community>,
     #[serde(default)]
     origin: Origin,
+    #[schemars(with = "Option<IpAddr>")]
     next_hop: Option<Spanned<IpAddr>>,
     local_pref: Option<u32>,
 }

@@ -7,6 +7,7 @@ use hitless_model::{Protocol, RouterId};
 use ipnet::IpNet;
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
+use schemars::JsonSchema;
 use serde::Serialize;
 
 use crate::{ClassId, DecidedBy, Forward, Hop, Next, RibRoute, RouteId, Routing};
@@ -15,7 +16,7 @@ use crate::{ClassId, DecidedBy, Forward, Hop, Next, RibRoute, RouteId, Routing};
 const MOST_PATHS: usize = 64;
 
 /// A fully resolved next hop.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct NextHop {
     /// The outgoing interface.
@@ -27,7 +28,7 @@ pub struct NextHop {
 }
 
 /// A route that a router forwards by.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct InstalledRoute {
     /// The destination.
@@ -46,7 +47,7 @@ pub struct InstalledRoute {
 }
 
 /// A BGP route that a router holds, or was sent.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Considered {
     /// The neighbour that sent it; none for the router's own.
@@ -62,7 +63,7 @@ pub struct Considered {
 }
 
 /// Why one router forwards one prefix as it does.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Explanation {
     /// The router.
@@ -76,7 +77,7 @@ pub struct Explanation {
 }
 
 /// How a path ends.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum PathEnd {
@@ -89,7 +90,7 @@ pub enum PathEnd {
 }
 
 /// The way of one packet.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Path {
     /// The routers that it crosses.

@@ -10,6 +10,7 @@ use hitless_plan::{Rules, SpecText};
 use hitless_spec::Keep;
 use hitless_verify::{Effort, Evidence, Report, Story};
 use ipnet::IpNet;
+use schemars::JsonSchema;
 use serde::Serialize;
 
 use crate::inputs::Inputs;
@@ -42,7 +43,7 @@ pub struct Change {
 }
 
 /// What differs after a change, and what a direct push can break on the way.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Check {
     /// The verdict on a direct push.
@@ -81,7 +82,13 @@ impl Change {
             .spec
             .as_ref()
             .map(|file| read_text(file).map(|text| SpecText { file: file.display().to_string(), text }));
-        let rules = Rules { keep: self.keep, spec: spec.transpose()?, accepted: self.accept.clone() };
+        let rules = Rules {
+            keep: self.keep,
+            spec: spec.transpose()?,
+            accepted: self.accept.clone(),
+            allow_loss: self.allow_loss.clone(),
+            allow_transit: self.allow_transit.clone(),
+        };
         Inputs::read(&self.before, &self.after, self.routes.as_deref(), rules)
     }
 

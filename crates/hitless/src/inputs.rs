@@ -37,6 +37,11 @@ pub(crate) fn find_router(network: &Network, name: &str) -> Result<RouterId, Err
     })
 }
 
+pub(crate) fn stale(file: &Path, help: impl Into<String>) -> Error {
+    let place = Place::new(file.display().to_string(), 0);
+    Error::new("stale-plan", "this has changed since the plan was made", help.into()).at(place)
+}
+
 fn same_routers(one: &Snapshot, other: &Snapshot) -> Result<(), Error> {
     let names: BTreeSet<&str> = other.devices.iter().map(|device| device.name()).collect();
     let missing: Vec<&str> =
@@ -74,6 +79,25 @@ impl Inputs {
             spec.rules.iter().map(|rule| Arc::new(List(rule.prefixes.iter().map(inside).collect()))).collect();
         let change = Change::new(old, new, routes, splitters);
         Ok(Self { before, after, rules, spec, change, stand_ins, caveats, read_at })
+    }
+
+    /// The files that a plan was made from, which must mean what they did then.
+    pub fn of_plan(plan: &hitless_plan::Plan) -> Result<Self, Error> {
+        let hitless_plan::Inputs { before, after, routes } = &plan.inputs;
+        let file = routes.as_ref().map(|routes| routes.path.as_path());
+        let inputs = Self::read(&before.path, &after.path, file, plan.rules.clone())?;
+        match inputs.changed(&plan.inputs).first() {
+            Some((_, file)) => Err(stale(file, "plan again or, if a run is part-way, put it back as it was")),
+            None => Ok(inputs),
+        }
+    }
+
+    /// Those of a plan's inputs that mean something else here, each with its flag.
+    pub fn changed<'a>(&self, recorded: &'a hitless_plan::Inputs) -> Vec<(&'static str, &'a Path)> {
+        let present = [self.before.fingerprint(), self.after.fingerprint(), self.routes_fingerprint()];
+        let files = [&recorded.before, &recorded.after].into_iter().chain(&recorded.routes).zip(present);
+        let changed = files.zip(["before", "after", "routes"]).filter(|((file, now), _)| file.fingerprint != *now);
+        changed.map(|((file, _), flag)| (flag, file.path.as_path())).collect()
     }
 
     pub fn task(&self) -> Task<'_> {

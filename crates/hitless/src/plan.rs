@@ -8,10 +8,11 @@ use hitless_config::read_text_within;
 use hitless_model::{Error, Finding, Kind, Place, Severity, Verdict};
 use hitless_plan::{Input, Phase};
 use hitless_verify::{Effort, Evidence, Report};
+use schemars::JsonSchema;
 use serde::Serialize;
 
 use crate::change::{TIME_LIMIT, timer};
-use crate::inputs::Inputs;
+use crate::inputs::{Inputs, stale};
 
 /// The most bytes of a plan file.
 const MAX_PLAN_SIZE: u64 = 1 << 30;
@@ -55,7 +56,7 @@ impl Default for VerifyOptions {
 }
 
 /// What the verifier says of a plan.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Verification {
     /// The verdict.
@@ -171,18 +172,14 @@ impl Plan {
         let inputs = Inputs::read(before, after, routes.map(PathBuf::as_path), self.0.rules.clone())?;
 
         let mut findings = inputs.preconditions()?;
-        let sources = [
-            ("before", Some(&recorded.before), &options.before, inputs.before.fingerprint()),
-            ("after", Some(&recorded.after), &options.after, inputs.after.fingerprint()),
-            ("routes", recorded.routes.as_ref(), &options.routes, inputs.routes_fingerprint()),
-        ];
-        for (name, recorded, given, fingerprint) in sources {
-            let Some(recorded) = recorded.filter(|recorded| recorded.fingerprint != fingerprint) else { continue };
-            let place = Place::new(given.as_ref().unwrap_or(&recorded.path).display().to_string(), 0);
-            if given.is_none() {
-                let help = format!("plan again, or verify the plan against it as it is now by naming it with --{name}");
-                return Err(Error::new("stale-plan", "this has changed since the plan was made", help).at(place));
-            }
+        for (flag, file) in inputs.changed(recorded) {
+            let given = match flag {
+                "before" => &options.before,
+                "after" => &options.after,
+                _ => &options.routes,
+            };
+            let help = format!("plan again, or verify the plan against it as it is now by naming it with --{flag}");
+            let place = Place::new(given.as_ref().ok_or_else(|| stale(file, help))?.display().to_string(), 0);
             findings
                 .push(Finding::new(Kind::Plan, Severity::Warning, "this is not what the plan was made from").at(place));
         }

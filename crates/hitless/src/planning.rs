@@ -9,6 +9,7 @@ use hitless_plan::{Input, Method, PlaneCosts, Summary};
 use hitless_planner::{Draft, Grouping, Objective, Options, Planes};
 use hitless_verify::Evidence;
 use ipnet::IpNet;
+use schemars::JsonSchema;
 use serde::Serialize;
 
 use crate::inputs::{Inputs, find_router};
@@ -57,7 +58,7 @@ pub struct PlanOptions {
 }
 
 /// Where the time went.
-#[derive(Clone, Copy, Debug, Default, Serialize)]
+#[derive(Clone, Copy, Debug, Default, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Seconds {
     /// Reading the files.
@@ -71,7 +72,7 @@ pub struct Seconds {
 }
 
 /// A plan and what there is to say about it, or why there is none.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Planning {
     /// The verdict on the plan. With no plan it is unsafe if none can exist, and undecided otherwise.

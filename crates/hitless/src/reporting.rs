@@ -40,6 +40,8 @@ pub struct ReportOptions {
     pub format: Format,
     /// Files with the JSON results of rehearsals, to plot side by side.
     pub rehearsals: Vec<PathBuf>,
+    /// The journal of a run of the plan, to plot beside them.
+    pub journal: Option<PathBuf>,
 }
 
 /// A report.
@@ -58,7 +60,11 @@ fn measurement(file: &Path) -> Result<(String, Measurement), Error> {
         let error = Error::new("bad-rehearsal", format!("this is not the result of a rehearsal: {cause}"), help);
         error.at(Place::new(file.display().to_string(), cause.line() as u32))
     })?;
-    Ok((file.file_name().unwrap_or_default().to_string_lossy().into_owned(), measurement))
+    Ok((name(file), measurement))
+}
+
+fn name(file: &Path) -> String {
+    file.file_name().unwrap_or_default().to_string_lossy().into_owned()
 }
 
 fn write(
@@ -67,7 +73,10 @@ fn write(
     (check, stories): &(Check, Vec<Story>),
     options: &ReportOptions,
 ) -> Result<Report, Error> {
-    let measurements: Vec<_> = options.rehearsals.iter().map(|file| measurement(file)).collect::<Result<_, _>>()?;
+    let mut measurements: Vec<_> = options.rehearsals.iter().map(|file| measurement(file)).collect::<Result<_, _>>()?;
+    if let Some((file, (plan, _))) = options.journal.as_ref().zip(plan) {
+        measurements.push((name(file), Measurement::of_run(inputs.task(), &hitless_run::history(file, plan)?)?));
+    }
     let dossier = Dossier { task: inputs.task(), plan, checked: &check.findings, stories, measurements: &measurements };
     let text = match options.format {
         Format::Html => hitless_report::html(dossier)?,
@@ -89,7 +98,8 @@ impl Plan {
     /// [Verifies](Plan::verify) the plan again, checks the direct push beside it, and reports on both.
     pub fn report(&self, options: &ReportOptions) -> Result<Report, Error> {
         let (verification, inputs) = self.examine(&VerifyOptions::default())?;
-        let change = Change { keep: self.0.rules.keep, ..Change::new("", "") };
+        let hitless_plan::Rules { keep, allow_loss, allow_transit, .. } = self.0.rules.clone();
+        let change = Change { keep, allow_loss, allow_transit, ..Change::new("", "") };
         let checked = change.examine(&inputs, crate::change::timer(change.time_limit))?;
         write(&inputs, Some((&self.0, &verification.findings)), &checked, options)
     }

@@ -8,6 +8,7 @@ use hitless_engine::{Explanation, InstalledRoute, Routing, idle_routes};
 use hitless_model::{Error, Finding, RouterId, Severity};
 use hitless_tables::Comparison;
 use ipnet::IpNet;
+use schemars::JsonSchema;
 use serde::Serialize;
 
 use crate::inputs::find_router;
@@ -22,7 +23,7 @@ pub struct Simulation {
 }
 
 /// One router's main table.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Table {
     /// The installed routes of the default VRF, in order of prefix.

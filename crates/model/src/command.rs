@@ -1,11 +1,12 @@
 //! Lines to type on a router.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::When;
 
 /// One line for a router's configuration mode. It never holds a secret or a control character.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(untagged)]
 #[non_exhaustive]
 pub enum Command {

@@ -5,12 +5,13 @@ use std::net::IpAddr;
 
 use hitless_model::{Asn, Community, Dialect, Family, Origin, Protocol, some_of, weight_of_preference};
 use ipnet::IpNet;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::{Cli, PLANE_COMMAND, Plane};
 
 /// Something that a router can be seen to do. A guard on a class must hold for every prefix in it.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case", deny_unknown_fields)]
 #[non_exhaustive]
 pub enum Guard {
@@ -76,7 +77,7 @@ pub enum Guard {
 }
 
 /// What a BGP route must look like. What is left out may be anything.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct RouteTest {
     /// Whether the router originates it.

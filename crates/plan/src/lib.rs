@@ -19,6 +19,7 @@ use std::path::PathBuf;
 use hitless_model::{Command, Dialect, Error, Place, Verdict};
 use hitless_spec::Keep;
 use ipnet::IpNet;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 pub use cli::{CONFIRM_WITHIN, Cli};
@@ -32,7 +33,7 @@ pub use runbook::runbook;
 pub const VERSION: u32 = 1;
 
 /// Steps that take a network from one configuration to another.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Plan {
     /// The version of the format.
@@ -57,7 +58,7 @@ pub struct Plan {
 }
 
 /// The files that a plan was made from.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Inputs {
     /// The configurations that it starts from.
@@ -69,7 +70,7 @@ pub struct Inputs {
 }
 
 /// A file or folder that a plan was made from.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Input {
     /// Where it was.
@@ -81,7 +82,7 @@ pub struct Input {
 }
 
 /// What a plan must keep.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Rules {
     /// The built-in rule.
@@ -90,10 +91,27 @@ pub struct Rules {
     pub spec: Option<SpecText>,
     /// The unmodelled statements that the operator calls harmless, each by its first words or as `FILE:LINE`.
     pub accepted: Vec<String>,
+    /// The prefixes that are meant to be unreachable afterwards.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub allow_loss: Vec<IpNet>,
+    /// The outside neighbours that are meant to get transit afterwards.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub allow_transit: Vec<std::net::IpAddr>,
+}
+
+/// A stage as it was carried out.
+#[derive(Clone, Debug)]
+pub struct Leg {
+    /// If the run took another course here: by router, the lines that lead to its start from the before configuration.
+    pub start: Option<std::collections::BTreeMap<String, Vec<Command>>>,
+    /// The stage.
+    pub stage: Stage,
+    /// When it ended, from the start of the run.
+    pub seconds: u64,
 }
 
 /// A specification file.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct SpecText {
     /// Its name.
@@ -103,7 +121,7 @@ pub struct SpecText {
 }
 
 /// How a plan goes about a change.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Method {
@@ -134,7 +152,7 @@ impl fmt::Display for Method {
 }
 
 /// What the planner says about its plan.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Summary {
     /// The verifier's verdict when the plan was made.
@@ -157,7 +175,7 @@ pub struct Summary {
 }
 
 /// What a stage is for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Phase {
@@ -172,7 +190,7 @@ pub enum Phase {
 }
 
 /// Steps that may run in any order. The end of a stage is a safe place to stop.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Stage {
     /// What it is for.
@@ -199,7 +217,7 @@ impl Stage {
 }
 
 /// What one router does in a stage. A step with no commands only waits.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Step {
     /// The router's hostname.

@@ -6,6 +6,7 @@ use std::str::FromStr;
 
 use hitless_model::{Asn, Blocks, Family, PerFamily};
 use ipnet::IpNet;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 /// How each of these commands begins.
@@ -14,7 +15,7 @@ pub const PLANE_COMMAND: &str = "hitless plane";
 pub const PLANE_DAEMONS: [&str; 5] = ["bfdd", "ospfd", "ospf6d", "isisd", "bgpd"];
 
 /// Where on each router the commands of a stage are entered, and its guards are read.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Seat {
     /// Its own command line.
@@ -33,7 +34,7 @@ impl Seat {
 }
 
 /// One of the two planes. The first is the router as it always is.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Plane {
     /// The router's own tables.
@@ -54,7 +55,7 @@ pub fn second_pathspace(first: Option<&str>) -> String {
 }
 
 /// What two planes cost on one router, at the worst moment.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct PlaneCosts {

@@ -8,6 +8,7 @@ use std::time::Duration;
 
 use hitless_model::{Blocks, Error, Place};
 use ipnet::IpNet;
+use schemars::JsonSchema;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use socket2::{Domain, SockAddr, Socket, Type};
@@ -35,7 +36,7 @@ pub enum Order {
 }
 
 /// How a proxy stands.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Status {
     /// The outside neighbour.
     pub neighbor: SideStatus,
@@ -44,7 +45,7 @@ pub struct Status {
 }
 
 /// How the neighbour or a plane stands.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct SideStatus {
     /// Its name.
     pub name: String,

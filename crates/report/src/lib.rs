@@ -2,7 +2,7 @@
 //!
 //! A [`Dossier`] is what is known of the change. Its `summary` is written as [`markdown`], or opens an [`html`] page.
 //! The page also has a map, whose `layout` and `scenes` are worked out here and drawn by a short script, the
-//! `procedure`, and the `traffic` of rehearsals. This crate judges nothing: verdicts are handed in.
+//! `procedure`, and the `traffic` of rehearsals and runs. This crate judges nothing: verdicts are handed in.
 
 mod layout;
 mod markup;
@@ -12,6 +12,7 @@ mod scenes;
 mod summary;
 mod texts;
 mod traffic;
+mod walk;
 
 use hitless_model::Finding;
 use hitless_plan::Plan;
@@ -32,6 +33,6 @@ pub struct Dossier<'a> {
     pub checked: &'a [Finding],
     /// The counterexamples among those.
     pub stories: &'a [Story],
-    /// Rehearsals, each with its name.
+    /// Rehearsals and runs, each with its name.
     pub measurements: &'a [(String, Measurement)],
 }

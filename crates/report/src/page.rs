@@ -54,7 +54,7 @@ pub fn html(dossier: Dossier<'_>) -> Result<String, Error> {
     let figures: String = dossier.measurements.iter().map(|(name, run)| run.figure(name)).collect();
     let rehearsals = match figures.is_empty() {
         true => String::new(),
-        false => format!("<h2>On real routing daemons</h2><div class=\"columns\">{figures}</div>"),
+        false => format!("<h2>Traffic over time</h2><div class=\"columns\">{figures}</div>"),
     };
     let sign = match summary.verdict {
         Verdict::Safe => '✓',

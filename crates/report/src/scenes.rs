@@ -3,24 +3,16 @@
 
 use std::collections::BTreeSet;
 
-use hitless_config::{Device, Grain, Secrets};
-use hitless_engine::{ClassId, Next, Routing};
+use hitless_engine::{Next, Routing};
 use hitless_model::{Error, RouterId};
-use hitless_plan::{Order, Plane, Seat, Stage};
+use hitless_plan::Stage;
 use hitless_verify::{Story, Task};
 use ipnet::IpNet;
 use rayon::prelude::*;
 use serde::Serialize;
-use smallvec::SmallVec;
 
 use crate::texts::Texts;
-
-/// How many classes are shown, at most: so many, and no more than this many routers in all.
-const MOST_CLASSES: usize = 16;
-const MOST_ROWS: usize = 3000;
-const MOST_WORLDS: usize = 16;
-
-type Graph = Vec<SmallVec<[Next; 1]>>;
+use crate::walk::{Track, Walk};
 
 /// What one router does with packets.
 #[derive(Clone, Default, PartialEq, Serialize)]
@@ -99,28 +91,6 @@ fn why(routing: &Routing, router: RouterId, prefix: IpNet) -> String {
     format!("Its BGP route {from} ({}) {wins}.", best.route)
 }
 
-/// Of the stable states, the one nearest to the graph before, and whether it is the first.
-fn settle(routing: &Routing, class: ClassId, earlier: &Graph) -> (Graph, bool) {
-    let graphs = routing.worlds(class).take(MOST_WORLDS).map(|world| routing.graph(class, &world)).zip(0..);
-    let moved = |graph: &Graph| graph.iter().zip(earlier).filter(|(one, other)| one != other).count();
-    graphs.min_by_key(|(graph, _)| moved(graph)).map_or_else(Default::default, |(graph, at)| (graph, at == 0))
-}
-
-/// The classes to show, and how many more there are. Those that move come first, and of those BGP's.
-fn chosen(task: Task<'_>) -> (Vec<ClassId>, usize) {
-    let (change, list) = (task.change, &task.change.classes().list);
-    let rank = |class: ClassId| {
-        let [old, new] = [&change.before, &change.after].map(|end| settle(end, class, &Vec::new()).0);
-        let moved = old.iter().zip(&new).filter(|(one, other)| one != other).count();
-        let is_host = list[class].prefix().prefix_len() == list[class].prefix().max_prefix_len();
-        (moved == 0, list[class].below, !is_host && list[class].below, usize::MAX - moved, class)
-    };
-    let mut ranked: Vec<_> = (0..list.len()).into_par_iter().map(rank).collect();
-    ranked.sort_unstable();
-    ranked.truncate((MOST_ROWS / task.before.devices.len()).clamp(1, MOST_CLASSES));
-    (ranked.iter().map(|own| own.4).collect(), list.len() - ranked.len())
-}
-
 /// The sessions between our routers that are up.
 fn sessions(routing: &Routing) -> BTreeSet<[usize; 2]> {
     let up = routing.fabric.sessions().iter().enumerate().filter(|(at, _)| routing.fabric.is_up(*at));
@@ -128,39 +98,19 @@ fn sessions(routing: &Routing) -> BTreeSet<[usize; 2]> {
     pairs.map(|[one, other]| [one.min(other), one.max(other)]).collect()
 }
 
-/// One class on its way through the stages.
-struct Track {
-    class: ClassId,
-    prefix: IpNet,
-    graph: Graph,
-    steered: Vec<bool>,
-    scene: Scene,
-}
-
-impl Track {
-    fn new(task: Task<'_>, class: ClassId) -> Self {
-        let (prefixes, routers) = (&task.change.classes().list[class].prefixes, task.before.devices.len());
-        let more = if prefixes.len() > 1 { format!(" and {} more", prefixes.len() - 1) } else { String::new() };
-        let scene = Scene::new(format!("{}{more}", prefixes[0]), None);
-        Self { class, prefix: prefixes[0], graph: Vec::new(), steered: vec![false; routers], scene }
-    }
-
-    fn record(&mut self, task: Task<'_>, routing: &Routing, texts: &mut Texts) {
-        let is_first;
-        (self.graph, is_first) = settle(routing, self.class, &self.graph);
-        let reason = |at: usize| match self.steered[at] {
-            true => why(&task.change.after, RouterId(at as u32), self.prefix),
-            false if is_first => why(routing, RouterId(at as u32), self.prefix),
-            false => "Routing has several stable states here; this one is nearest to the stage before.".to_owned(),
-        };
-        let reasons: Vec<String> = (0..self.graph.len()).into_par_iter().map(reason).collect();
-        let row = |((steps, reason), &second): ((&SmallVec<_>, &String), _)| Row {
-            why: Some(texts.number(reason)),
-            second,
-            ..row(task, steps, texts)
-        };
-        self.scene.push(self.graph.iter().zip(&reasons).zip(&self.steered).map(row).collect());
-    }
+fn frame(task: Task<'_>, routing: &Routing, track: &Track, texts: &mut Texts) -> Vec<Row> {
+    let reason = |at: usize| match track.steered[at] {
+        true => why(&task.change.after, RouterId(at as u32), track.prefix),
+        false if track.is_first => why(routing, RouterId(at as u32), track.prefix),
+        false => "Routing has several stable states here; this one is nearest to the stage before.".to_owned(),
+    };
+    let reasons: Vec<String> = (0..track.graph.len()).into_par_iter().map(reason).collect();
+    let row = |(at, reason): (usize, &String)| Row {
+        why: Some(texts.number(reason)),
+        second: track.steered[at],
+        ..row(task, &track.graph[at], texts)
+    };
+    reasons.iter().enumerate().map(row).collect()
 }
 
 #[derive(Serialize)]
@@ -174,41 +124,27 @@ pub(crate) struct Scenes {
 
 /// The start, and the end of each stage. With no stages, the start and the end of the change.
 pub(crate) fn of_stages(task: Task<'_>, stages: &[Stage], texts: &mut Texts) -> Result<Scenes, Error> {
-    let (change, (classes, unshown)) = (task.change, chosen(task));
+    let (change, mut walk) = (task.change, Walk::new(task));
     let lasting = &sessions(&change.before) | &sessions(&change.after);
-    let mut tracks: Vec<Track> = classes.into_iter().map(|class| Track::new(task, class)).collect();
-    let mut temporary = Vec::new();
-    let mut record = |tracks: &mut [Track], routing: &Routing| {
-        tracks.iter_mut().for_each(|track| track.record(task, routing, texts));
-        temporary.push(sessions(routing).difference(&lasting).copied().collect());
+    let scene = |track: &Track| {
+        let more = change.classes().list[track.class].prefixes.len() - 1;
+        Scene::new(if more > 0 { format!("{} and {more} more", track.prefix) } else { track.prefix.to_string() }, None)
     };
-    let (mut devices, mut routing) = (task.before.devices.clone(), change.before.clone());
-    record(&mut tracks, &routing);
-    let secrets = Secrets { before: task.before, after: task.after };
-    for stage in stages {
-        let network = &change.before.fabric.network;
-        let steps = stage.steps.iter().filter(|step| !step.commands.is_empty());
-        let steps: Vec<_> = steps.filter_map(|step| Some((network.find(&step.router)?.index(), step))).collect();
-        if stage.seat == Seat::Shell {
-            for (router, command) in steps.iter().flat_map(|(at, step)| step.commands.iter().map(move |own| (*at, own)))
-            {
-                let Ok(Order::Steer(plane, blocks)) = command.text().parse() else { continue };
-                let steered = tracks.iter_mut().filter(|track| blocks.overlaps(track.prefix));
-                steered.for_each(|track| track.steered[router] = plane == Plane::Second);
-            }
-        } else if stage.seat == Seat::Router && !steps.is_empty() {
-            let replayed = steps.par_iter().map(|(at, step)| devices[*at].replay(&step.commands, &secrets, Grain::End));
-            let changed: Vec<Device> = replayed.map(|replay| Ok(replay?.device)).collect::<Result<_, Error>>()?;
-            let mut network = routing.fabric.network.clone();
-            for ((at, _), device) in steps.iter().zip(changed) {
-                (network.routers[*at], devices[*at]) = (device.router(), device);
-            }
-            routing = change.between(network);
+    let (mut scenes, mut temporary) = (Vec::from_iter(walk.tracks.iter().map(scene)), Vec::new());
+    let mut record = |walk: &Walk<'_>| {
+        for (scene, track) in scenes.iter_mut().zip(&walk.tracks) {
+            scene.push(frame(task, &walk.routing, track, texts));
         }
-        record(&mut tracks, &routing);
+        temporary.push(sessions(&walk.routing).difference(&lasting).copied().collect());
+    };
+    record(&walk);
+    for stage in stages {
+        walk.take(stage)?;
+        record(&walk);
     }
     if stages.is_empty() {
-        record(&mut tracks, &change.after);
+        walk.jump(change.after.clone());
+        record(&walk);
     }
-    Ok(Scenes { scenes: tracks.into_iter().map(|track| track.scene).collect(), temporary, unshown })
+    Ok(Scenes { unshown: change.classes().list.len() - scenes.len(), scenes, temporary })
 }

@@ -1,11 +1,16 @@
-//! Where the probes of a rehearsal went over time: one strip for each exit, and one for those that were lost.
+//! Where traffic went over time, in a rehearsal or a run: one strip for each exit, and one for what was lost.
 
 use std::collections::BTreeMap;
 use std::fmt;
 
+use hitless_engine::Fates;
+use hitless_model::Error;
+use hitless_plan::Leg;
+use hitless_verify::Task;
 use serde::Deserialize;
 
 use crate::markup::escaped;
+use crate::walk::{Walk, settle};
 
 const WIDTH: f64 = 480.0;
 const STRIP: f64 = 56.0;
@@ -22,6 +27,9 @@ pub struct Measurement {
     lost: u64,
     seconds: f64,
     paths: Vec<Sighting>,
+    /// Whether the paths are the model's, and only the times were measured.
+    #[serde(skip)]
+    modelled: bool,
 }
 
 #[derive(Clone, Debug, Deserialize)]
@@ -35,11 +43,45 @@ struct Sighting {
 
 impl fmt::Display for Measurement {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{:.1} seconds, with {} of {} probes lost", self.seconds, self.lost, self.sent)
+        if self.modelled {
+            write!(f, "{} seconds; no probes were sent, so the paths are the model's", self.seconds)
+        } else {
+            write!(f, "{:.1} seconds, with {} of {} probes lost", self.seconds, self.lost, self.sent)
+        }
     }
 }
 
 impl Measurement {
+    /// Where the model sends traffic at the end of each stage of a run.
+    pub fn of_run(task: Task<'_>, legs: &[Leg]) -> Result<Self, Error> {
+        let (mut walk, network, mut paths) = (Walk::new(task), &task.change.before.fabric.network, Vec::new());
+        let ends = walk.tracks.iter().map(|track| Fates::new(&settle(&task.change.after, track.class, &Vec::new()).0));
+        let ends: Vec<Fates> = ends.collect();
+        let mut look = |walk: &Walk<'_>, seconds: f64| {
+            for (track, end) in walk.tracks.iter().zip(&ends) {
+                for (at, own) in Fates::new(&track.graph).of.iter().enumerate() {
+                    let fate = if track.steered[at] { &end.of[at] } else { own };
+                    let exit = fate.exits.first().filter(|_| fate.is_delivered());
+                    let routers = [at].into_iter().chain(exit.map(|exit| exit.router.index()));
+                    paths.push(Sighting {
+                        seconds,
+                        prefix: track.prefix.to_string(),
+                        routers: routers.map(|at| network.routers[at].name.to_string()).collect(),
+                        end: if exit.is_some() { "delivered" } else { LOST }.to_owned(),
+                        neighbor: exit.and_then(|exit| exit.neighbor).map(|neighbor| neighbor.to_string()),
+                    });
+                }
+            }
+        };
+        look(&walk, 0.0);
+        for leg in legs {
+            leg.start.iter().try_for_each(|lines| walk.restart(lines))?;
+            walk.take(&leg.stage)?;
+            look(&walk, leg.seconds as f64);
+        }
+        Ok(Self { sent: 0, lost: 0, seconds: legs.last().map_or(0.0, |leg| leg.seconds as f64), paths, modelled: true })
+    }
+
     /// For each strip, the number of flows from each moment on; and the number of all flows. A flow is one router's
     /// probes to one class. One that is never delivered is left out, since it is not counted as lost.
     fn series(&self) -> (BTreeMap<String, Vec<(f64, usize)>>, usize) {
@@ -113,7 +155,7 @@ fn a_flow_is_counted_in_one_strip_at_a_time() {
         seen(2.0, "a", "delivered", Some("y")),
     ];
     assert_eq!(
-        format!("{:?}", Measurement { sent: 9, lost: 3, seconds: 2.0, paths }.series()),
+        format!("{:?}", Measurement { sent: 9, lost: 3, seconds: 2.0, paths, modelled: false }.series()),
         r#"({"lost": [(1.0, 1), (2.0, 0)], "out at a (x)": [(0.0, 1), (1.0, 0)], "out at a (y)": [(2.0, 1)]}, 1)"#
     );
 }

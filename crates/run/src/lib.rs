@@ -29,13 +29,14 @@ mod terminal;
 mod vtysh;
 
 pub use apply::{
-    Action, Incident, Job, Operator, Outcome, Proposal, Reaction, RouterState, RouterStatus, RunState, Status,
+    Action, Incident, Job, Operator, Outcome, Proposal, Reaction, RouterState, RouterStatus, RunState, Status, history,
+    journal_schema,
 };
 pub use collect::{Collection, collect};
 pub use console::{Console, Fault, Routers};
 pub use execute::{Observer, Options, Progress, execute};
 pub use fleet::{Fleet, Router};
-pub use inventory::{Inventory, Target};
+pub use inventory::{Inventory, Target, inventory_schema};
 pub use shell::Shell;
 pub use ssh::{Access, Ssh};
 pub use terminal::{ENABLE_PASSWORD, Terminal};

@@ -27,6 +27,7 @@ use hitless_plan::Stage;
 use hitless_spec::{Keep, Spec};
 use ipnet::IpNet;
 use rayon::prelude::*;
+use schemars::JsonSchema;
 use serde::Serialize;
 
 pub use coverage::finding as unmodelled;
@@ -96,7 +97,7 @@ impl Default for Effort<'_> {
 }
 
 /// How many classes of prefixes were settled in which way.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Evidence {
     /// Proved for every order, by bounding what each router can hold.

@@ -19,7 +19,7 @@ pub struct Cli {
     /// Print one JSON object in place of text
     #[arg(long, global = true)]
     pub json: bool,
-    /// Print every finding, not just the first few of each kind
+    /// Print every finding, not just the first few of each kind, and progress even into a file
     #[arg(long, short, global = true)]
     pub verbose: bool,
 }
@@ -44,6 +44,7 @@ pub enum Command {
     #[command(after_help = "Example: hitless report change.plan -o change.html")]
     Report(crate::reports::Report),
     /// Print a saved plan as text to follow by hand
+    #[command(after_help = "Example: hitless runbook change.plan")]
     Runbook {
         /// The plan file
         plan: PathBuf,

@@ -1,18 +1,19 @@
 //! The commands that rehearse plans on real routing daemons.
 
 use std::ffi::OsString;
-use std::io::{self, Write};
+use std::io;
 use std::path::PathBuf;
 
 use hitless::lab::{Lab, Rehearsal, RehearseOptions};
 use hitless::{Error, Plan, Verdict};
 
 use crate::print;
-use crate::text::{Printer, printable};
+use crate::text::{Printer, progress, tell};
 
 #[derive(clap::Subcommand)]
 pub enum Command {
     /// Run a saved plan on real FRR in private namespaces, with probes from every router
+    #[command(after_help = "Example: hitless rehearse change.plan --json")]
     Rehearse {
         /// The plan file
         plan: PathBuf,
@@ -21,6 +22,7 @@ pub enum Command {
         direct: bool,
     },
     /// Start the network of a saved plan as real FRR, and open a shell in which `apply` reaches it
+    #[command(after_help = "Example: hitless lab change.plan -- bash")]
     Lab {
         /// The plan file
         plan: PathBuf,
@@ -28,10 +30,6 @@ pub enum Command {
         #[arg(last = true)]
         command: Vec<OsString>,
     },
-}
-
-fn tell(news: &str) {
-    let _ = writeln!(io::stderr(), "{}", printable(news));
 }
 
 fn describe(printer: &mut Printer<'_>, rehearsal: &Rehearsal) -> io::Result<()> {
@@ -70,8 +68,8 @@ fn describe(printer: &mut Printer<'_>, rehearsal: &Rehearsal) -> io::Result<()> 
     printer.findings(&rehearsal.findings)
 }
 
-fn keep_running(plan: &Plan, command: &[OsString]) -> Result<Verdict, Error> {
-    tell("starting the routers and waiting for their routes");
+fn keep_running(plan: &Plan, command: &[OsString], verbose: bool) -> Result<Verdict, Error> {
+    progress(verbose, "starting the routers and waiting for their routes");
     let lab = Lab::start(plan)?;
     lab.differences().iter().take(10).for_each(|difference| tell(&format!("warning: {difference}")));
     let shell = std::env::var_os("SHELL").unwrap_or_else(|| "sh".into());
@@ -95,9 +93,9 @@ pub fn run(command: Command, style: (bool, bool)) -> Result<Verdict, Error> {
         Command::Rehearse { plan, direct } => {
             let mut options = RehearseOptions::default();
             options.direct = direct;
-            let rehearsal = Plan::load(plan)?.rehearse(&options, tell)?;
+            let rehearsal = Plan::load(plan)?.rehearse(&options, |news| progress(style.1, news))?;
             print(style, &rehearsal, describe).map(|()| rehearsal.verdict)
         }
-        Command::Lab { plan, command } => keep_running(&Plan::load(plan)?, &command),
+        Command::Lab { plan, command } => keep_running(&Plan::load(plan)?, &command, style.1),
     }
 }

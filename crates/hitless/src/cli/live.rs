@@ -16,8 +16,10 @@ use crate::print;
 #[derive(clap::Subcommand)]
 pub enum Command {
     /// Save the running configurations and received routes of live routers
+    #[command(after_help = "Example: hitless collect --inventory routers.toml -o now")]
     Collect(Collect),
     /// Carry out a saved plan on live routers, resume it, or roll it back
+    #[command(after_help = "Example: hitless apply change.plan --inventory routers.toml --dry-run")]
     Apply(Apply),
 }
 

@@ -7,7 +7,9 @@ mod lab;
 mod live;
 mod manual;
 mod planes;
+mod quote;
 mod reports;
+mod schema;
 mod text;
 
 use std::collections::BTreeMap;
@@ -16,6 +18,7 @@ use std::process::ExitCode;
 
 use clap::Parser;
 use hitless::{Change, Error, Explanation, Finding, IpNet, Path, Plan, Simulation, Table, Verdict};
+use schemars::JsonSchema;
 use serde::Serialize;
 
 use crate::args::{Cli, Command};
@@ -27,7 +30,7 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 const FAILURE: u8 = 2;
 
 /// What `simulate` prints.
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct Simulated<'a> {
     routers: BTreeMap<String, Table>,
     classes: Vec<Vec<IpNet>>,
@@ -38,6 +41,12 @@ struct Simulated<'a> {
     #[serde(skip_serializing_if = "Option::is_none")]
     comparison: Option<hitless::Comparison>,
     findings: &'a [Finding],
+}
+
+/// What any command prints when it fails.
+#[derive(Serialize, JsonSchema)]
+struct Failure {
+    error: Error,
 }
 
 /// Prints a result as JSON or as text. A reader that has gone away is no failure.
@@ -128,7 +137,7 @@ fn main() -> ExitCode {
         Ok(Verdict::Undecided) => 3,
         Err(error) => {
             let _ = writeln!(io::stderr(), "{}", text::diagnostic(&error));
-            let _ = print((json, false), &BTreeMap::from([("error", error)]), |_, _| Ok(()));
+            let _ = print((json, false), &Failure { error }, |_, _| Ok(()));
             FAILURE
         }
     })

@@ -1,4 +1,4 @@
-//! Completions and manual pages, from the same definition as the help.
+//! Completions, manual pages and schemas, from the same definitions as the help and the output.
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
@@ -12,14 +12,22 @@ use crate::print;
 #[derive(Subcommand)]
 pub enum Command {
     /// Print a script that completes commands in a shell
+    #[command(after_help = "Example: hitless completions bash")]
     Completions {
         /// The shell
         shell: clap_complete::Shell,
     },
     /// Write a manual page for each command
+    #[command(after_help = "Example: hitless man /usr/local/share/man/man1")]
     Man {
         /// The folder for them, such as /usr/local/share/man/man1
         folder: PathBuf,
+    },
+    /// Print the JSON schema of a command's output, or of a file
+    #[command(after_help = "Example: hitless schema plan-file")]
+    Schema {
+        /// The command or the file
+        name: crate::schema::Name,
     },
 }
 
@@ -31,6 +39,10 @@ pub fn run(command: Command, style: (bool, bool)) -> Result<Verdict, Error> {
             let result = BTreeMap::from([("script", String::from_utf8_lossy(&script))]);
             print(style, &result, |printer, _| printer.out.write_all(&script))
         }
+        Command::Schema { name } => print(style, &name.schema(), |printer, schema| {
+            serde_json::to_writer_pretty(&mut *printer.out, schema)?;
+            printer.line("")
+        }),
         Command::Man { folder } => {
             let name = folder.to_string_lossy();
             let written =
@@ -43,4 +55,16 @@ pub fn run(command: Command, style: (bool, bool)) -> Result<Verdict, Error> {
         }
     }
     .map(|()| Verdict::Safe)
+}
+
+#[test]
+fn every_command_has_an_example_that_parses() {
+    use clap::Parser;
+    let mut commands = Vec::from_iter(Cli::command().get_subcommands().cloned());
+    while let Some(command) = commands.pop() {
+        let (name, help) = (command.get_name(), command.get_after_help().map(ToString::to_string).unwrap_or_default());
+        let words: Vec<&str> = help.split_whitespace().skip(1).collect();
+        assert!(words.contains(&name) && Cli::try_parse_from(&words).is_ok(), "{name}: {help}");
+        commands.extend(command.get_subcommands().cloned());
+    }
 }

@@ -17,6 +17,7 @@ use crate::text::Printer;
 #[derive(Subcommand)]
 pub enum Command {
     /// On a Linux router: carry out an order of a plan on two planes, or `status`
+    #[command(after_help = "Example: hitless plane status")]
     Plane {
         /// FRR's pathspace, if the router has one
         #[arg(long, value_name = "NAME")]
@@ -25,25 +26,33 @@ pub enum Command {
         order: Vec<String>,
     },
     /// Hold one outside BGP session on behalf of several planes
-    #[command(subcommand)]
+    #[command(subcommand, after_help = "Example: hitless proxy status --socket proxy.sock")]
     Proxy(Proxy),
 }
 
 #[derive(Subcommand)]
 pub enum Proxy {
     /// Run the proxy until it is told to end
+    #[command(after_help = "Example: hitless proxy run --socket proxy.sock --neighbor 192.0.2.2 --local 192.0.2.1 \
+                            --local-as 64500 --router-id 192.0.2.1 --plane old=127.0.0.1:1179")]
     Run(Run),
     /// Show its sessions
+    #[command(after_help = "Example: hitless proxy status --socket proxy.sock")]
     Status(Socket),
     /// Send the neighbour one plane's routes, with that plane's next hop
+    #[command(after_help = "Example: hitless proxy activate --socket proxy.sock new")]
     Activate(Part),
     /// Feed a plane the neighbour's routes
+    #[command(after_help = "Example: hitless proxy feed --socket proxy.sock new 203.0.113.0/24")]
     Feed(Part),
     /// Stop feeding a plane
+    #[command(after_help = "Example: hitless proxy unfeed --socket proxy.sock old")]
     Unfeed(Part),
     /// End with no NOTIFICATION, so that every side keeps its routes as in a graceful restart
+    #[command(after_help = "Example: hitless proxy leave --socket proxy.sock")]
     Leave(Socket),
     /// End every session
+    #[command(after_help = "Example: hitless proxy stop --socket proxy.sock")]
     Stop(Socket),
 }
 

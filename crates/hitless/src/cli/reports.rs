@@ -27,6 +27,16 @@ pub struct Report {
     /// Plot this saved output of `rehearse --json`; repeat it to compare
     #[arg(long, value_name = "FILE")]
     rehearsal: Vec<PathBuf>,
+    /// Plot the run that `apply` recorded in this journal
+    #[arg(long, value_name = "FILE")]
+    journal: Option<PathBuf>,
+}
+
+/// What `report` prints.
+#[derive(serde::Serialize, schemars::JsonSchema)]
+pub struct Written {
+    verdict: Verdict,
+    file: String,
 }
 
 fn options(file: &Path) -> ReportOptions {
@@ -65,13 +75,13 @@ pub fn check(args: Check, style: (bool, bool)) -> Result<Verdict, Error> {
 }
 
 pub fn report(args: Report, style: (bool, bool)) -> Result<Verdict, Error> {
-    spare(&args.output, args.rehearsal.iter().chain([&args.plan]))?;
+    spare(&args.output, args.rehearsal.iter().chain(&args.journal).chain([&args.plan]))?;
     let mut options = options(&args.output);
-    options.rehearsals = args.rehearsal;
+    (options.rehearsals, options.journal) = (args.rehearsal, args.journal);
     let report = Plan::load(&args.plan)?.report(&options)?;
     save(&args.output, &report)?;
     let (file, verdict) = (args.output.to_string_lossy(), report.verdict);
-    let result = serde_json::json!({ "verdict": verdict, "file": file });
+    let result = Written { verdict, file: file.to_string() };
     print(style, &result, |printer, _| printer.line(&format!("Wrote {file}; its verdict is {verdict}.")))?;
     Ok(verdict)
 }

@@ -1,24 +1,22 @@
 //! Results as text for people.
 
 use std::collections::BTreeMap;
-use std::io::{Result, Write};
+use std::io::{IsTerminal, Result, Write, stderr};
 
 use hitless::{
-    Change, Check, Error, Evidence, Explanation, Finding, InstalledRoute, Keep, Method, PathEnd, Phase, Place,
-    Planning, Severity, Verdict, Verification,
+    Change, Check, Error, Evidence, Explanation, Finding, InstalledRoute, Keep, Method, PathEnd, Phase, Planning,
+    Severity, Verdict, Verification,
 };
-use hitless_config::Secrets;
 use hitless_model::{counted, some_of};
 
 use crate::Simulated;
+use crate::quote::Quotes;
 
 /// How many findings of one kind are shown without `--verbose`.
 const FEW: usize = 3;
 /// How many events are shown at each end of a long counterexample without `--verbose`.
 const EVENTS: usize = 15;
 
-/// A longer line is not quoted.
-const LONGEST_QUOTE: usize = 200;
 /// Green, red and yellow.
 const TONES: [(&str, u8); 7] = [
     ("SAFE:", 32),
@@ -42,18 +40,23 @@ pub fn printable(text: &str) -> String {
     text.replace(|sign: char| sign.is_control() && sign != '\n', "\u{fffd}")
 }
 
-/// An error, with the line that it is about if that is a rule or a route. A configuration may have a secret on any.
+/// Says something on standard error, if that can be written.
+pub fn tell(news: &str) {
+    let _ = writeln!(stderr(), "{}", printable(news));
+}
+
+/// The same, but only to someone who is watching or has asked.
+pub fn progress(verbose: bool, news: &str) {
+    if verbose || stderr().is_terminal() {
+        tell(news);
+    }
+}
+
+/// An error, with the line that it is about.
 pub fn diagnostic(error: &Error) -> String {
-    let is_public = ["spec-syntax", "bad-routes"].contains(&error.code);
-    let quote = |place: &Place| {
-        let file = Some(std::path::Path::new(&*place.file)).filter(|file| is_public && file.is_file())?;
-        let text = hitless_config::read_text(file).ok()?;
-        let line = Secrets::redact(text.lines().nth((place.line as usize).checked_sub(1)?)?);
-        (1..=LONGEST_QUOTE).contains(&line.len()).then(|| format!("\n  {:>4} | {line}\n  help:", place.line))
-    };
     let whole = format!("error: {error}");
-    printable(&match error.place.as_ref().and_then(quote) {
-        Some(quote) => whole.replacen("\n  help:", &quote, 1),
+    printable(&match Quotes::default().of_error(error) {
+        Some(quote) => whole.replacen("\n  help:", &format!("\n{quote}\n  help:"), 1),
         None => whole,
     })
 }
@@ -84,7 +87,7 @@ impl Printer<'_> {
 
     pub fn findings(&mut self, findings: &[Finding]) -> Result<()> {
         let mut counts = BTreeMap::<_, usize>::new();
-        let mut hidden = 0;
+        let (mut hidden, mut quotes) = (0, Quotes::default());
         for (at, finding) in findings.iter().enumerate() {
             let count = counts.entry((finding.severity, finding.kind, finding.when)).or_default();
             *count += 1;
@@ -97,6 +100,7 @@ impl Printer<'_> {
             }
             self.line(&format!("{} [{}, {}]: {}", finding.severity, finding.kind, finding.when, finding.message))?;
             finding.place.iter().try_for_each(|place| self.line(&format!("  at {place}")))?;
+            quotes.of_finding(finding).iter().try_for_each(|quote| self.line(quote))?;
             let skipped = if self.verbose { 0..0 } else { EVENTS..finding.events.len().saturating_sub(EVENTS) };
             for (at, event) in finding.events.iter().enumerate() {
                 if !skipped.contains(&at) {

@@ -8,7 +8,7 @@ use std::process::Command;
 
 use hitless_config::Device;
 pub use hitless_lab::{Rehearsal, Sighting, TableEntries};
-use hitless_model::{Error, Place};
+use hitless_model::Error;
 use hitless_plan::{Phase, Stage, Step};
 
 use crate::Plan;
@@ -25,20 +25,6 @@ pub struct RehearseOptions {
 /// Checks that this machine can run a lab, or says what it lacks.
 pub fn available() -> Result<(), Error> {
     hitless_lab::available()
-}
-
-/// Reads the files that a plan was made from, which must not have changed.
-fn inputs_of(plan: &Plan) -> Result<Inputs, Error> {
-    let recorded = &plan.0.inputs;
-    let routes = recorded.routes.as_ref().map(|routes| routes.path.as_path());
-    let inputs = Inputs::read(&recorded.before.path, &recorded.after.path, routes, plan.0.rules.clone())?;
-    let present = [inputs.before.fingerprint(), inputs.after.fingerprint(), inputs.routes_fingerprint()];
-    let mut files = [&recorded.before, &recorded.after].into_iter().chain(&recorded.routes).zip(present);
-    match files.find(|(file, present)| file.fingerprint != *present) {
-        Some((file, _)) => Err(Error::new("stale-plan", "this has changed since the plan was made", "plan again")
-            .at(Place::new(file.path.display().to_string(), 0))),
-        None => Ok(inputs),
-    }
 }
 
 /// The stage in which every router gets its end configuration, and nothing is waited for.
@@ -59,7 +45,7 @@ impl Plan {
     ///
     /// `progress` is given a line whenever there is news.
     pub fn rehearse(&self, options: &RehearseOptions, progress: impl Fn(&str) + Sync) -> Result<Rehearsal, Error> {
-        let inputs = inputs_of(self)?;
+        let inputs = Inputs::of_plan(&self.0)?;
         let direct = options.direct.then(|| hitless_plan::Plan { stages: vec![push(&inputs)], ..self.0.clone() });
         let mut rehearsal = hitless_lab::rehearse(inputs.task(), direct.as_ref().unwrap_or(&self.0), &progress)?;
         rehearsal.findings = crate::sorted(rehearsal.findings);
@@ -76,7 +62,7 @@ pub struct Lab {
 impl Lab {
     /// Starts the routers and their outside neighbours, and waits for their routes.
     pub fn start(plan: &Plan) -> Result<Self, Error> {
-        let inputs = inputs_of(plan)?;
+        let inputs = Inputs::of_plan(&plan.0)?;
         let lab = hitless_lab::Lab::start_for(
             &plan.0.stages,
             &inputs.before,

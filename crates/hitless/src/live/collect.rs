@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 
 use hitless_model::{Error, Finding, Place, Verdict};
 use hitless_run::{Access, Collection, Fleet, Inventory, Ssh};
+use schemars::JsonSchema;
 use serde::Serialize;
 
 use super::{Connection, unused_arguments};
@@ -12,7 +13,7 @@ use super::{Connection, unused_arguments};
 const ROUTES: &str = "routes.toml";
 
 /// What has been saved.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Collected {
     /// Safe if a simulation of the files gives the routers' own tables, and undecided if not.

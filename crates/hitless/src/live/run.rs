@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use hitless_model::{Error, Finding, Place};
+use hitless_model::{Error, Finding};
 use hitless_run::{Access, Action, Inventory, Job, Options, Outcome, Progress, Ssh, Status};
 
 use super::{Connection, explained, unused_arguments};
@@ -78,13 +78,21 @@ pub trait Operator: Sync {
 
     /// Hears a line of progress, from any thread.
     fn progress(&self, _line: &str) {}
+
+    /// Hears of something that is more than progress, such as an outside event.
+    fn notice(&self, line: &str) {
+        self.progress(line);
+    }
 }
 
 struct Relay<'a>(&'a dyn Operator, Option<&'a Finding>);
 
 impl hitless_run::Operator for Relay<'_> {
     fn progress(&self, progress: Progress<'_>) {
-        self.0.progress(&progress.to_string());
+        match progress {
+            Progress::Note(note) => self.0.notice(note),
+            _ => self.0.progress(&progress.to_string()),
+        }
     }
 
     fn approves(&self, proposal: &hitless_run::Proposal) -> bool {
@@ -140,7 +148,7 @@ impl Run {
     ) -> Result<T, Error> {
         let Plan(plan) = Plan::load(&self.plan)?;
         let inventory = Inventory::read(&self.connection.inventory)?;
-        let inputs = unchanged_inputs(&plan)?;
+        let inputs = Inputs::of_plan(&plan)?;
         let names: Vec<&str> = inputs.before.devices.iter().map(|device| device.name()).collect();
         let routers = inputs.before.devices.iter().map(|device| (device.name(), Some(device.dialect())));
         let ssh = Ssh::new(&inventory, routers, self.connection.ssh_config.as_deref(), access)?;
@@ -154,22 +162,5 @@ impl Run {
             unproved: self.unproved,
         };
         work(job, unused_arguments(&inventory, &names).as_ref())
-    }
-}
-
-/// The files that a plan was made from, which must mean what they did then.
-fn unchanged_inputs(plan: &hitless_plan::Plan) -> Result<Inputs, Error> {
-    let hitless_plan::Inputs { before, after, routes } = &plan.inputs;
-    let file = routes.as_ref().map(|routes| routes.path.as_path());
-    let inputs = Inputs::read(&before.path, &after.path, file, plan.rules.clone())?;
-    let ends = [(before, inputs.before.fingerprint()), (after, inputs.after.fingerprint())];
-    let mut sources = ends.into_iter().chain(routes.iter().map(|routes| (routes, inputs.routes_fingerprint())));
-    match sources.find(|(recorded, fingerprint)| recorded.fingerprint != *fingerprint) {
-        Some((changed, _)) => {
-            let help = "plan again or, if a run is part-way, put it back as it was";
-            let error = Error::new("stale-plan", "this has changed since the plan was made", help);
-            Err(error.at(Place::new(changed.path.display().to_string(), 0)))
-        }
-        None => Ok(inputs),
     }
 }

@@ -3,6 +3,8 @@
 mod events;
 mod faults;
 mod large;
+#[path = "../suite/schema.rs"]
+mod schema;
 mod site;
 
 use std::io::{BufRead, BufReader, Write};

@@ -181,7 +181,11 @@ impl Site {
         assert_eq!(output.status.code(), Some(status), "hitless {line}\n{printed}");
         let mut log = fs::File::options().create(true).append(true).open(self.path("log")).unwrap();
         log.write_all(printed.as_bytes()).unwrap();
-        serde_json::from_slice(&output.stdout).unwrap()
+        let json: Value = serde_json::from_slice(&output.stdout).unwrap();
+        let name = if line.contains("--status") { "status" } else { line.split(' ').next().unwrap() };
+        let faults = crate::schema::faults(if status == 2 { "error" } else { name }, std::slice::from_ref(&json));
+        assert_eq!(faults, [""; 0]);
+        json
     }
 
     /// Collects `before`, and plans to shut the western upstream down and to add these lines to `west`.

@@ -34,9 +34,11 @@ mod redesigns;
 mod reports;
 mod routing;
 mod rules;
+mod schema;
 #[path = "../../benches/support/speaker.rs"]
 mod speaker;
 mod speakers;
+mod terminal;
 mod translation;
 mod underlay;
 mod verifier;

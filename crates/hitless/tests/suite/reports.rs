@@ -1,4 +1,4 @@
-//! `report`, `example`, and the manual.
+//! `report` and `example`.
 
 use std::process::Command;
 
@@ -171,9 +171,13 @@ fn an_example_is_written_from_a_name_or_a_graph_and_gets_a_plan() {
 }
 
 #[test]
-fn completions_and_manual_pages_know_the_flags() {
-    let desk = Desk(tempfile::tempdir().unwrap());
-    assert!(desk.run("completions bash").out.contains("--rehearsal"));
-    assert_eq!(desk.run("man pages").status, 0);
-    assert!(desk.read("pages/hitless-plan.1").contains("two\\-planes"));
+fn an_end_that_the_plan_allows_is_no_harm_in_its_report() {
+    let desk = Desk::new("drain");
+    desk.append("before/core.conf", "interface lo\n ip address 198.18.0.1/32\n ip ospf area 0\n");
+    let harms = |flags: &str| {
+        assert_eq!(desk.run(&format!("plan {CHANGE} -o plan {flags}")).status, 0);
+        assert_eq!(desk.run("report plan -o page.md").status, 0);
+        desk.read("page.md").split("\n#").filter(|part| part.contains("direct push")).any(|it| it.contains("198.18"))
+    };
+    assert_eq!([harms(""), harms("--allow-loss 198.18.0.0/15")], [true, false]);
 }

@@ -4,10 +4,11 @@ use std::net::IpAddr;
 
 use hitless_model::{Dialect, Finding, Verdict};
 use ipnet::IpNet;
+use schemars::JsonSchema;
 use serde::Serialize;
 
 /// What happened when real daemons went through a change.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Rehearsal {
     /// `unsafe` if a rule was broken or the routers did not reach the end; `undecided` if they differ from the model.
@@ -41,7 +42,7 @@ pub struct Rehearsal {
 }
 
 /// The routes that all routers together hold from their BGP neighbours.
-#[derive(Clone, Copy, Debug, Serialize)]
+#[derive(Clone, Copy, Debug, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct TableEntries {
     /// Before the change.
@@ -53,7 +54,7 @@ pub struct TableEntries {
 }
 
 /// The way that a router's probes took from some time on.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Sighting {
     /// The time since probing began.

@@ -6,10 +6,11 @@ use hitless_config::{Device, Grain, Secrets, Snapshot};
 use hitless_model::{Command, Error};
 use hitless_plan::{Seat, Stage};
 use ipnet::IpNet;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 /// Which end of the change a course leads to.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub(super) enum Aim {
     After,
@@ -17,7 +18,7 @@ pub(super) enum Aim {
 }
 
 /// A plan from wherever the routers were when it was made.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Course {
     pub aim: Aim,

@@ -7,6 +7,8 @@ use std::sync::{Mutex, PoisonError};
 use std::time::SystemTime;
 
 use hitless_model::{Error, Place};
+use hitless_plan::Plan;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::course::Course;
@@ -17,7 +19,7 @@ const VERSION: u32 = 1;
 /// How every line begins.
 const OPENING: &[u8] = br#"{"hitless_journal":"#;
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case", deny_unknown_fields)]
 pub(super) enum Record {
     /// A run of the plan with this digest begins. What stands before it is history.
@@ -42,12 +44,41 @@ pub(super) enum Record {
     Finished,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Serialize, Deserialize, JsonSchema)]
 struct Line<R> {
     hitless_journal: u32,
     /// Seconds since 1970.
     time: u64,
     record: R,
+}
+
+/// The JSON schema of one line of a journal.
+pub fn journal_schema() -> schemars::Schema {
+    schemars::schema_for!(Line<Record>)
+}
+
+/// A record, after its time in seconds.
+type Timed = (u64, Record);
+
+/// What ties a journal to a plan, wherever its files are.
+pub(super) fn digest(Plan { inputs, rules, classes, stages, .. }: &Plan) -> String {
+    let sources = [Some(&inputs.before), Some(&inputs.after), inputs.routes.as_ref()];
+    let meaning = (sources.map(|input| input.map(|input| &input.fingerprint)), rules, classes, stages);
+    blake3::hash(&serde_json::to_vec(&meaning).unwrap_or_default()).to_hex().to_string()
+}
+
+/// Fails unless a run with this first record is of the plan.
+pub(super) fn expect_plan(path: &Path, first: &Record, plan: &Plan) -> Result<(), Error> {
+    if *first == (Record::Begin { plan: digest(plan) }) {
+        return Ok(());
+    }
+    let help = "give the plan that it was written for, or name this plan's journal with --journal";
+    Err(Error::new("other-plan", "the journal is of another plan", help).at(place(path, 0)))
+}
+
+pub(super) fn out_of_order(path: &Path) -> Error {
+    let help = "restore the file, or `hitless collect` what runs now and plan from that";
+    Error::new("bad-journal", "the records of the journal are out of order", help).at(place(path, 0))
 }
 
 /// A journal that this process alone may write to.
@@ -68,7 +99,7 @@ fn unusable(path: &Path, error: &std::io::Error) -> Error {
 }
 
 /// The records of the last run, and the length of the whole lines. A last line with no end was never acted on.
-fn parse(path: &Path, bytes: &[u8]) -> Result<(Vec<Record>, usize), Error> {
+fn parse(path: &Path, bytes: &[u8]) -> Result<(Vec<Timed>, usize), Error> {
     let bad = |line, message: String, help| Error::new("bad-journal", message, help).at(place(path, line));
     if !bytes.iter().zip(OPENING).all(|(one, other)| one == other) && bytes.iter().any(|byte| *byte != 0) {
         return Err(bad(0, "this is not a journal".to_owned(), "name another file with --journal"));
@@ -85,11 +116,11 @@ fn parse(path: &Path, bytes: &[u8]) -> Result<(Vec<Record>, usize), Error> {
             let message = format!("the journal has version {version}, and this Hitless reads version {VERSION}");
             return Err(bad(number, message, "use the Hitless that wrote it"));
         }
-        let record = serde_json::from_slice::<Line<Record>>(line).map_err(damaged)?.record;
+        let Line { time, record, .. } = serde_json::from_slice::<Line<Record>>(line).map_err(damaged)?;
         if matches!(record, Record::Begin { .. }) {
             records.clear();
         }
-        records.push(record);
+        records.push((time, record));
     }
     Ok((records, whole))
 }
@@ -104,6 +135,14 @@ fn contents(mut file: &File) -> std::io::Result<Vec<u8>> {
 
 /// The records of the last run; none if there is no such file.
 pub(super) fn read(path: &Path) -> Result<Vec<Record>, Error> {
+    read_timed(path).map(untimed)
+}
+
+fn untimed(records: Vec<Timed>) -> Vec<Record> {
+    records.into_iter().map(|(_, record)| record).collect()
+}
+
+pub(super) fn read_timed(path: &Path) -> Result<Vec<Timed>, Error> {
     match File::open(path).and_then(|file| contents(&file)) {
         Err(error) if error.kind() == ErrorKind::NotFound => Ok(Vec::new()),
         bytes => Ok(parse(path, &bytes.map_err(|error| unusable(path, &error))?)?.0),
@@ -138,7 +177,7 @@ impl Journal {
         // A new file is not on the disk until its folder is. Not every file system can be asked for that.
         let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
         let _ = File::open(folder).and_then(|folder| folder.sync_all());
-        Ok((Self { file, path: path.to_owned(), torn: Mutex::new(false) }, records))
+        Ok((Self { file, path: path.to_owned(), torn: Mutex::new(false) }, untimed(records)))
     }
 
     /// Returns once the record is on the disk.

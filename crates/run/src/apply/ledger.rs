@@ -57,12 +57,7 @@ impl<'a> Ledger<'a> {
             finished: false,
             stopped: None,
         };
-        if records.first().is_some_and(|first| *first != Record::Begin { plan: job.digest() }) {
-            let help = "give the plan that it was written for, or name this plan's journal with --journal";
-            return Err(
-                Error::new("other-plan", "the journal is of another plan", help).at(journal::place(job.journal, 0))
-            );
-        }
+        records.first().map_or(Ok(()), |first| journal::expect_plan(job.journal, first, job.plan))?;
         records.iter().try_for_each(|record| ledger.add(record))?;
         Ok(ledger)
     }
@@ -95,11 +90,7 @@ impl<'a> Ledger<'a> {
             (Record::Unseen, ..) => self.unseen = true,
             (Record::Stopped { reason }, ..) => self.stopped = Some(reason.clone()),
             (Record::Finished, None, _) => self.finished = true,
-            _ => {
-                let help = "restore the file, or `hitless collect` what runs now and plan from that";
-                let error = Error::new("bad-journal", "the records of the journal are out of order", help);
-                return Err(error.at(journal::place(self.job.journal, 0)));
-            }
+            _ => return Err(journal::out_of_order(self.job.journal)),
         }
         Ok(())
     }

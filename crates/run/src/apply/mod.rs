@@ -7,7 +7,7 @@
 
 mod course;
 mod crossing;
-
+mod history;
 mod journal;
 mod ledger;
 mod planes;
@@ -21,9 +21,12 @@ use hitless_config::{Secrets, Snapshot};
 use hitless_model::{Error, Finding, Verdict};
 use hitless_plan::{Plan, Stage};
 use hitless_verify::{Effort, Task};
+use schemars::JsonSchema;
 use serde::Serialize;
 
 use self::course::Aim;
+pub use self::history::history;
+pub use self::journal::journal_schema;
 use self::journal::{Journal, Record};
 use self::ledger::Ledger;
 use self::runner::Runner;
@@ -90,7 +93,7 @@ pub trait Operator: Sync {
 }
 
 /// Where a run stands.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum RunState {
@@ -107,7 +110,7 @@ pub enum RunState {
 }
 
 /// What was done about outside events.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Reaction {
@@ -122,7 +125,7 @@ pub enum Reaction {
 }
 
 /// Outside events that were noticed together.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Incident {
     /// The events, in words.
@@ -134,7 +137,7 @@ pub struct Incident {
 }
 
 /// What came of a run.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Outcome {
     /// Safe only if the end was reached by a proved way or, in a dry run, would be.
@@ -170,14 +173,6 @@ impl<'a> Job<'a> {
             Ok(())
         })?;
         Ok(fleet)
-    }
-
-    /// What ties a journal to this plan, wherever its files are.
-    fn digest(&self) -> String {
-        let Plan { inputs, rules, classes, stages, .. } = self.plan;
-        let sources = [Some(&inputs.before), Some(&inputs.after), inputs.routes.as_ref()];
-        let meaning = (sources.map(|input| input.map(|input| &input.fingerprint)), rules, classes, stages);
-        blake3::hash(&serde_json::to_vec(&meaning).unwrap_or_default()).to_hex().to_string()
     }
 
     /// What the verifier says of the plan.

@@ -10,7 +10,7 @@ use hitless_spec::Keep;
 use hitless_verify::{Effort, Task};
 
 use super::course::{Aim, Course, remaining};
-use super::journal::{Journal, Record};
+use super::journal::{self, Journal, Record};
 use super::ledger::Ledger;
 use super::runner::{EXPECTED, TAKE_BACK, edited};
 use super::{Action, Job, Operator, Outcome, Proposal};
@@ -124,7 +124,7 @@ impl Runner<'_> {
         self.read_back()?;
         let (first, mut stages) = (self.ledger.done + 1, self.ledger.course.stages[self.ledger.done..].to_vec());
         let opening = match action {
-            Action::Start => Some(Record::Begin { plan: self.job.digest() }),
+            Action::Start => Some(Record::Begin { plan: journal::digest(self.job.plan) }),
             Action::RollBack if self.ledger.course.aim == Aim::After => {
                 let course = self.retreat()?;
                 stages.clone_from(&course.stages);

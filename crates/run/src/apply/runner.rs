@@ -10,7 +10,7 @@ use ipnet::IpNet;
 
 use super::course::{Aim, difference, remaining};
 use super::crossing::{Crossing, describe};
-use super::journal::{Journal, Record};
+use super::journal::{self, Journal, Record};
 use super::ledger::Ledger;
 use super::react::{self, Choice};
 use super::{Action, Incident, Job, Operator, Outcome, Proposal, Reaction, RunState};
@@ -142,7 +142,7 @@ impl<'a> Runner<'a> {
             Action::Start => {
                 let help = "`hitless collect` what runs now, and plan from that";
                 edited(&strays, "the configuration that the plan starts from", help)?;
-                self.record(Record::Begin { plan: self.job.digest() })?;
+                self.record(Record::Begin { plan: journal::digest(self.job.plan) })?;
                 Ok(self.confirm_start()?)
             }
             Action::RollBack if !resumes_rollback => self.turn_back(running, &strays),

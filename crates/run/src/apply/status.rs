@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use hitless_model::Error;
+use schemars::JsonSchema;
 use serde::Serialize;
 
 use super::ledger::Ledger;
@@ -10,7 +11,7 @@ use super::{Job, RunState, journal};
 use crate::fleet::{OPENING, side_by_side};
 
 /// What a router runs.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum RouterState {
@@ -27,7 +28,7 @@ pub enum RouterState {
 }
 
 /// Where one router stands.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct RouterStatus {
     /// What it runs.
@@ -37,7 +38,7 @@ pub struct RouterStatus {
 }
 
 /// Where a run stands.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Status {
     /// What the journal says.

@@ -11,6 +11,8 @@ use std::path::{Path, PathBuf};
 use hitless_config::read_text;
 use hitless_model::{Dialect, Error, Place, nearest, some_of};
 
+pub use self::native::inventory_schema;
+
 /// How to reach one router. Each word has been checked to mean nothing to a shell or to `ssh`.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]

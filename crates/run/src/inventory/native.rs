@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use hitless_model::{Error, Place};
+use schemars::JsonSchema;
 use serde::Deserialize;
 use toml::Spanned;
 
@@ -18,7 +19,7 @@ struct Versioned {
     version: Option<Spanned<u32>>,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 struct File {
     #[serde(rename = "version")]
@@ -26,18 +27,31 @@ struct File {
     #[serde(default)]
     defaults: Entry,
     #[serde(default)]
+    #[schemars(with = "BTreeMap<String, Entry>")]
     routers: BTreeMap<Spanned<String>, Entry>,
 }
 
-#[derive(Default, Deserialize)]
+/// The JSON schema of our TOML inventory.
+pub fn inventory_schema() -> schemars::Schema {
+    schemars::schema_for!(File)
+}
+
+#[derive(Default, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 struct Entry {
+    #[schemars(with = "Option<String>")]
     host: Option<Spanned<String>>,
+    #[schemars(with = "Option<String>")]
     user: Option<Spanned<String>>,
+    #[schemars(with = "Option<u16>")]
     port: Option<Spanned<toml::Value>>,
+    #[schemars(with = "Option<String>")]
     identity_file: Option<Spanned<String>>,
+    #[schemars(with = "Option<String>")]
     platform: Option<Spanned<String>>,
+    #[schemars(with = "Option<bool>")]
     sudo: Option<Spanned<bool>>,
+    #[schemars(with = "Option<String>")]
     pathspace: Option<Spanned<String>>,
 }
 

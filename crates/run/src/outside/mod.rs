@@ -19,6 +19,7 @@ use hitless_config::{Grain, Secrets, Snapshot};
 use hitless_engine::Routing;
 use hitless_model::{Announcement, Asn, Community, Error, Origin, Source, some_of};
 use ipnet::IpNet;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::driver::Igp;
@@ -28,7 +29,7 @@ pub(crate) use infer::{announced, sets};
 pub(crate) use watch::Watch;
 
 /// The attributes of a route that a neighbour announces.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Attributes {
     pub as_path: Vec<Asn>,
@@ -40,7 +41,7 @@ pub(crate) struct Attributes {
 }
 
 /// Something that happened outside our control.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case", deny_unknown_fields)]
 pub(crate) enum Event {
     Withdrawn { neighbor: IpAddr, prefixes: Vec<IpNet> },

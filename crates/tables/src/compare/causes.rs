@@ -7,6 +7,7 @@ use hitless_model::{Finding, RouterId, Unmodelled, Verdict};
 use ipnet::IpNet;
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
+use schemars::JsonSchema;
 use serde::Serialize;
 
 use super::evidence::{Case, Evidence, Reason};
@@ -17,7 +18,7 @@ use super::{Difference, Mismatch, Saved};
 const DEPTH: usize = 32;
 
 /// The kind of reason for a difference.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Cause {

@@ -13,6 +13,7 @@ use hitless_engine::Routing;
 use hitless_model::{Finding, Kind, Place, RouterId, Unmodelled, Verdict};
 use ipnet::IpNet;
 use rayon::prelude::*;
+use schemars::JsonSchema;
 use serde::Serialize;
 
 pub use self::causes::Cause;
@@ -20,7 +21,7 @@ use self::model::Model;
 pub use self::saved::Saved;
 
 /// How the model and the routers' own tables compare.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Comparison {
     /// Safe if all agrees but for ties that the order of arrival settles; undecided if what differs is outside the model.
@@ -39,7 +40,7 @@ pub struct Comparison {
 }
 
 /// How much agrees.
-#[derive(Clone, Debug, Default, Serialize)]
+#[derive(Clone, Debug, Default, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Agreement {
     /// Installed routes, by prefix, protocol and next hops.
@@ -51,7 +52,7 @@ pub struct Agreement {
 }
 
 /// A count of prefixes on routers.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Tally {
     /// Those that either side has.
@@ -61,7 +62,7 @@ pub struct Tally {
 }
 
 /// One of a router's two tables.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum TableKind {
     /// The installed routes.
@@ -71,7 +72,7 @@ pub enum TableKind {
 }
 
 /// A prefix on which the model and a router disagree.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Difference {
     /// The router.

@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use hitless::live::{Operator, Proposal};
 
-use crate::text::{Printer, printable};
+use crate::text::{Printer, printable, progress, tell};
 
 pub struct Terminal {
     pub json: bool,
@@ -38,6 +38,10 @@ impl Operator for Terminal {
     }
 
     fn progress(&self, line: &str) {
-        let _ = writeln!(io::stderr(), "{}", printable(line));
+        progress(self.verbose, line);
+    }
+
+    fn notice(&self, line: &str) {
+        tell(line);
     }
 }
