@@ -168,6 +168,17 @@ impl End {
         })
     }
 
+    /// An eBGP end that belongs to no [`Fabric`](crate::Fabric).
+    pub fn bare(bgp: &Bgp, base: &Arc<Base>, local: IpAddr, neighbor: Arc<Neighbor>) -> Self {
+        let (speaker, families, base) = (Speaker::of(bgp), bgp.families.clone(), base.clone());
+        Self { neighbor, local: Some(local), inside: true, relation: Relation::External, speaker, families, base }
+    }
+
+    /// The same end, which sends just what a router would if the other end is `ours`: modelled elsewhere.
+    pub fn facing_ours(self, ours: bool) -> Self {
+        Self { inside: self.inside || ours, ..self }
+    }
+
     /// Whether two versions of a router give the same end to a `neighbor` statement that they share.
     pub fn are_alike(old: &Router, new: &Router) -> bool {
         let shared = |bgp: &Bgp| (Speaker::of(bgp), bgp.confederation.clone(), Arc::as_ptr(&bgp.families));
@@ -296,12 +307,23 @@ impl SessionKey {
             (Self::Inside(routers), [Some(near), Some(far)]) => (routers, near, far),
             _ => return Some("one end is not configured"),
         };
+        let opens = |at: usize, end: &End| {
+            !end.neighbor.passive && source(routers[at].0, &end.base, &end.neighbor, underlay) == end.local
+        };
+        near.refusal(routers[0].0, underlay)
+            .or_else(|| far.refusal(routers[1].0, underlay))
+            .or_else(|| Self::mismatch(near, far))
+            .or_else(|| {
+                (!opens(0, near) && !opens(1, far))
+                    .then_some("neither end connects from the address that the other expects")
+            })
+    }
+
+    /// What two ends disagree on, so that their session cannot come up.
+    pub fn mismatch(near: &End, far: &End) -> Option<&'static str> {
         let expects = |end: &End, asn: Asn| match end.neighbor.remote_as {
             RemoteAs::Exactly(expected) => expected == asn,
             RemoteAs::External => asn != end.asn(),
-        };
-        let opens = |at: usize, end: &End| {
-            !end.neighbor.passive && source(routers[at].0, &end.base, &end.neighbor, underlay) == end.local
         };
         let shared =
             |family: &Family| near.neighbor.families[*family].is_some() && far.neighbor.families[*family].is_some();
@@ -315,12 +337,6 @@ impl SessionKey {
             ),
             (Family::ALL.iter().any(shared), "no address family is active on both ends"),
         ];
-        near.refusal(routers[0].0, underlay)
-            .or_else(|| far.refusal(routers[1].0, underlay))
-            .or_else(|| checks.iter().find(|(holds, _)| !holds).map(|(_, reason)| *reason))
-            .or_else(|| {
-                (!opens(0, near) && !opens(1, far))
-                    .then_some("neither end connects from the address that the other expects")
-            })
+        checks.iter().find(|(holds, _)| !holds).map(|(_, reason)| *reason)
     }
 }

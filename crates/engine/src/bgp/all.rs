@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use hitless_model::Origin;
+use hitless_model::{Origin, RouterId};
 use ipnet::IpNet;
 use rayon::prelude::*;
 
@@ -33,6 +33,18 @@ pub(crate) fn solve_all(
         solved[class] = Some(solve(fabric, routes(class), states, worst));
     }
     solved
+}
+
+impl Fabric {
+    /// The stable states of one prefix. `inside` gives the worst origin among a router's routes inside it.
+    pub fn stable_states(&self, routes: Routes, inside: impl Fn(RouterId) -> Option<Origin>) -> Solved {
+        solve(self, routes, Wanted::All, inside)
+    }
+
+    /// The same with no search for a second one.
+    pub fn first_state(&self, routes: Routes, inside: impl Fn(RouterId) -> Option<Origin>) -> Solved {
+        solve(self, routes, Wanted::One, inside)
+    }
 }
 
 impl Routing {

@@ -129,6 +129,12 @@ impl Decider<'_> {
         (order, if from_a.external && !switches.compare_router_id { DecidedBy::Age } else { step })
     }
 
+    /// Whether `one` is better where both next hops are equally near, and both arrive together.
+    pub fn prefers(&self, one: &Route, other: &Route) -> bool {
+        let usable = |route| Usable { id: RouteId::at(0), route, cost: 0 };
+        self.compare(usable(one), usable(other)).0.is_lt()
+    }
+
     /// The rule that tells two usable routes apart.
     pub fn decided_by(&self, one: RouteId, other: RouteId) -> Option<DecidedBy> {
         Some(self.compare(self.usable(one)?, self.usable(other)?).1)

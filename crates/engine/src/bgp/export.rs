@@ -67,6 +67,11 @@ impl Routes {
         picked
     }
 
+    /// What an end sends of one route, which is not stored.
+    pub fn sent(&self, end: &End, best: &Route) -> Option<Route> {
+        self.send(end, end.neighbor.families[self.family()].as_ref()?, best)
+    }
+
     /// One route as an end sends it, if it does.
     fn send(&self, end: &End, peering: &Peering, held: &Route) -> Option<Route> {
         if !self.may_send(end, peering, held) {

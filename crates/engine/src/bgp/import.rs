@@ -14,6 +14,12 @@ impl Routes {
     /// What the outside neighbour of an end sends.
     pub fn announced(&mut self, end: &End) -> Held {
         let address = end.neighbor.address;
+        if let Some((_, sent)) =
+            self.messages.iter().find(|([own, from], _)| (Some(*own), *from) == (end.local, address))
+        {
+            let sent: SmallVec<[RouteId; 4]> = sent.clone().iter().map(|route| self.intern(route.clone())).collect();
+            return RouteId::bundle(&sent);
+        }
         let offer = self.offers.iter().find(|offer| offer.neighbor == address)?;
         let external = end.is_external();
         let asn = match end.neighbor.remote_as {
@@ -58,6 +64,11 @@ impl Routes {
         }
         kept.sort_unstable();
         RouteId::bundle(&kept)
+    }
+
+    /// What an end keeps of one route, which is not stored.
+    pub fn accepted(&self, end: &End, message: &Route) -> Option<Route> {
+        self.accept(end, end.neighbor.families[self.family()].as_ref()?, message)
     }
 
     fn accept(&self, end: &End, peering: &Peering, message: &Route) -> Option<Route> {

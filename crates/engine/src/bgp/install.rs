@@ -82,6 +82,6 @@ impl<'a> Decider<'a> {
 
     /// Whether the prefix lives nowhere but in announcements of our own: no neighbour offers it and no interface is in it.
     pub(crate) fn is_nominal(&self) -> bool {
-        self.routes.offers.is_empty() && !self.underlay.is_subnet(self.routes.prefix)
+        self.routes.offers.is_empty() && self.routes.messages.is_empty() && !self.underlay.is_subnet(self.routes.prefix)
     }
 }

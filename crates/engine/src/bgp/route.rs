@@ -5,7 +5,7 @@ use std::net::{IpAddr, Ipv4Addr};
 use std::ops::Index;
 use std::sync::Arc;
 
-use hitless_model::{Announcement, Asn, Community, Family, Origin, Protocol, RouteType};
+use hitless_model::{Announcement, Asn, Bgp, Community, Family, Origin, Protocol, RouteType};
 use ipnet::IpNet;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
@@ -129,6 +129,18 @@ impl Route {
         }
     }
 
+    /// The route of a `network` statement, on a speaker that has nothing below BGP.
+    pub fn originated(bgp: &Bgp) -> Self {
+        Self::own(Origin::Igp, bgp.default_local_pref, Learned::Originated { from: None })
+    }
+
+    /// An eBGP message with no attribute but its origin.
+    pub fn from_neighbor(address: IpAddr, asn: Asn, router_id: Ipv4Addr, origin: Origin) -> Self {
+        let (external, member, client, cluster, adjacent) = (true, false, false, None, false);
+        let sender = Sender { address, asn, router_id, external, member, client, cluster, adjacent };
+        Self::own(origin, 0, Learned::From(sender))
+    }
+
     /// The neighbour that sent it.
     pub fn sender(&self) -> Option<&Sender> {
         match &self.learned {
@@ -219,6 +231,8 @@ pub struct Routes {
     pub prefix: IpNet,
     /// What outside neighbours announce for it.
     pub(super) offers: Vec<Arc<Announcement>>,
+    /// Their messages as they were sent, by our own address and theirs. These come before `offers`.
+    pub(super) messages: Vec<([IpAddr; 2], Arc<[Route]>)>,
     /// Whether they stand for routes with other AS paths too.
     varied: bool,
     routes: Vec<Route>,
@@ -227,7 +241,13 @@ pub struct Routes {
 
 impl Routes {
     pub(crate) fn new(prefix: IpNet, offers: Vec<Arc<Announcement>>) -> Self {
-        Self { prefix, offers, varied: false, routes: Vec::new(), ids: FxHashMap::default() }
+        Self::given(prefix, offers, Vec::new())
+    }
+
+    /// The routes of a prefix for which outside neighbours announce `offers`, or have sent `messages`: each with our
+    /// own address in the session and theirs.
+    pub fn given(prefix: IpNet, offers: Vec<Arc<Announcement>>, messages: Vec<([IpAddr; 2], Arc<[Route]>)>) -> Self {
+        Self { prefix, offers, messages, varied: false, routes: Vec::new(), ids: FxHashMap::default() }
     }
 
     pub(crate) fn standing_for(self, varied: bool) -> Self {

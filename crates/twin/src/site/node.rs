@@ -1,0 +1,242 @@
+//! A party of a site, worker or agent: a state machine behind a log, with a channel to each other party.
+//!
+//! What comes in is logged before it is taken, and the machine is deterministic. So after a crash the log gives the
+//! same state and the same messages again, and the channels drop those that had already arrived.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+use std::time::{Instant, SystemTime};
+
+use hitless_model::Error;
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use super::channel::{BEAT, Channel, Chunk, PROTOCOL, Packet};
+use super::log::Log;
+use crate::{Letter, North, South};
+
+/// What parties say to each other.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum Message {
+    /// Between workers.
+    Letter(Letter),
+    /// From an agent.
+    North(North),
+    /// To an agent.
+    South(South),
+}
+
+/// Messages to be sent, by party.
+pub type Post = BTreeMap<String, Vec<Message>>;
+
+/// What a party does. Given the same, it must always do the same.
+pub trait Machine: Serialize + DeserializeOwned {
+    /// What its log is called.
+    const KIND: &str;
+    /// What happens to it beside messages.
+    type Local: Serialize + DeserializeOwned;
+
+    /// Takes a message.
+    fn receive(&mut self, from: &str, message: Message, post: &mut Post);
+    /// Takes something that has happened.
+    fn undergo(&mut self, local: Self::Local, post: &mut Post);
+    /// Takes note that a party has begun a log, and so knows nothing.
+    fn meet(&mut self, party: &str, post: &mut Post);
+    /// Whether it can go on when this party has lost its log.
+    fn survives(&self, party: &str) -> bool;
+    /// Does what follows from all that it has taken.
+    fn finish(&mut self, post: &mut Post);
+}
+
+#[derive(Serialize, Deserialize)]
+enum Input<L> {
+    Met(String, u64),
+    Chunk(String, Chunk),
+    Local(L),
+}
+
+#[derive(Serialize, Deserialize)]
+struct State<M> {
+    life: u64,
+    channels: BTreeMap<String, Channel>,
+    machine: M,
+}
+
+/// A party.
+pub struct Node<M: Machine> {
+    state: State<M>,
+    log: Log,
+    inputs: Vec<Input<M::Local>>,
+    /// By party: its life and the chunks from it, counting `inputs`.
+    expected: BTreeMap<String, (u64, u64)>,
+    /// The parties that do not know this life of ours, with theirs.
+    strangers: BTreeMap<String, u64>,
+    stepped: Option<Instant>,
+}
+
+fn encode(value: &impl Serialize) -> Vec<u8> {
+    postcard::to_stdvec(value).expect("every stored type has a binary form")
+}
+
+impl<M: Machine> Node<M> {
+    /// Opens the state in a folder, or begins one with `fresh`. `revive` checks a stored machine, and completes it.
+    ///
+    /// # Errors
+    ///
+    /// If the log cannot be used.
+    pub fn open(
+        folder: &Path,
+        parties: impl IntoIterator<Item = String>,
+        fresh: impl FnOnce() -> M,
+        revive: impl FnOnce(&mut M) -> Result<(), Error>,
+    ) -> Result<Self, Error> {
+        let (mut log, frames) = Log::open(folder, M::KIND)?;
+        let unreadable = |log: &Log, cause| log.damaged(&format!("an entry makes no sense ({cause})"));
+        let mut state = match frames.first() {
+            Some(snapshot) => postcard::from_bytes(snapshot).map_err(|cause| unreadable(&log, cause))?,
+            None => {
+                let life = SystemTime::UNIX_EPOCH.elapsed().map_or(1, |since| since.as_micros() as u64);
+                let state = State { life, channels: BTreeMap::new(), machine: fresh() };
+                log.restart(&encode(&state))?;
+                state
+            }
+        };
+        revive(&mut state.machine)?;
+        for frame in frames.iter().skip(1) {
+            state.apply(postcard::from_bytes(frame).map_err(|cause| unreadable(&log, cause))?);
+        }
+        let parties: Vec<String> = parties.into_iter().collect();
+        parties.iter().for_each(|party| _ = state.channels.entry(party.clone()).or_default());
+        let known = |party: String| (party.clone(), (state.channels[&party].life, state.channels[&party].received));
+        let expected = parties.into_iter().map(known).collect();
+        Ok(Self { state, log, inputs: Vec::new(), expected, strangers: BTreeMap::new(), stepped: None })
+    }
+
+    /// The machine.
+    pub fn machine(&self) -> &M {
+        &self.state.machine
+    }
+
+    /// The machine, for taking from it what is not stored.
+    pub fn machine_mut(&mut self) -> &mut M {
+        &mut self.state.machine
+    }
+
+    /// How many bytes of a torn entry were dropped from the end of the log when it was opened.
+    pub fn torn(&self) -> usize {
+        self.log.torn
+    }
+
+    /// Whether a party has been heard from lately.
+    pub fn hears(&self, party: &str, now: Instant) -> bool {
+        self.state.channels.get(party).and_then(|own| own.pace.heard).is_some_and(|heard| now < heard + BEAT * 3)
+    }
+
+    /// Each party, and how many packets wait for it.
+    pub fn backlogs(&self) -> impl Iterator<Item = (&str, usize)> {
+        self.expected.keys().map(|party| (party.as_str(), self.state.channels[party].backlog()))
+    }
+
+    /// Notes something for the next step.
+    pub fn undergo(&mut self, local: M::Local) {
+        self.inputs.push(Input::Local(local));
+    }
+
+    /// Notes a packet for the next step. One that makes no sense is dropped.
+    ///
+    /// # Errors
+    ///
+    /// If it shows that a log has lost what cannot be done without.
+    pub fn receive(&mut self, from: &str, bytes: &[u8], now: Instant) -> Result<(), Error> {
+        let packet = postcard::from_bytes::<Packet>(bytes).ok().filter(|packet| packet.protocol == PROTOCOL);
+        let (Some(packet), Some((life, received))) = (packet, self.expected.get_mut(from)) else { return Ok(()) };
+        let ([theirs, ours], channel) = (packet.lives, self.state.channels.entry(from.into()).or_default());
+        // Only a packet that names our own life is known not to be left over from an earlier one.
+        if ours != self.state.life {
+            self.strangers.insert(from.into(), theirs);
+            return Ok(());
+        }
+        if theirs > *life {
+            if *life != 0 && !self.state.machine.survives(from) {
+                return Err(self.log.damaged(&format!("{from} has lost its own, and all that it was told")));
+            }
+            (*life, *received) = (theirs, 0);
+            self.inputs.push(Input::Met(from.into(), theirs));
+        }
+        if theirs == channel.life && !channel.acknowledge(packet.counts) {
+            return Err(self.log.damaged(&format!("it lacks entries that {from} has been told of")));
+        }
+        if theirs == *life {
+            channel.pace.heard = Some(now);
+            channel.pace.owed |= packet.chunk.is_some();
+            if let Some((_, chunk)) = packet.chunk.filter(|(number, _)| number == received) {
+                *received += 1;
+                self.inputs.push(Input::Chunk(from.into(), chunk));
+            }
+        }
+        Ok(())
+    }
+
+    /// Logs what was noted and lets the machine take it. With nothing to do, it collects the log's garbage.
+    ///
+    /// # Errors
+    ///
+    /// If the log cannot be written. The node must then be dropped.
+    pub fn step(&mut self, now: Instant) -> Result<(), Error> {
+        if !self.inputs.is_empty() {
+            self.log.append(&encode(&self.inputs))?;
+            self.state.apply(std::mem::take(&mut self.inputs));
+            self.stepped = Some(now);
+        }
+        let ((snapshot, later), quiet) = (self.log.sizes, self.stepped.is_none_or(|last| now >= last + BEAT * 2));
+        if (quiet && later > snapshot / 8) || later > snapshot * 4 + (64 << 20) {
+            self.log.restart(&encode(&self.state))?;
+        }
+        Ok(())
+    }
+
+    /// The packets that are due, each with its receiver. It is to follow [`Node::step`].
+    pub fn packets(&mut self, now: Instant) -> Vec<(String, Vec<u8>)> {
+        let (life, mut packets) = (self.state.life, Vec::new());
+        for (party, theirs) in std::mem::take(&mut self.strangers) {
+            packets.push((
+                party,
+                encode(&Packet { protocol: PROTOCOL, lives: [life, theirs], counts: [0; 2], chunk: None }),
+            ));
+        }
+        for (party, channel) in self.state.channels.iter_mut().filter(|(party, _)| self.expected.contains_key(*party)) {
+            packets.extend(channel.packets(life, now).iter().map(|packet| (party.clone(), encode(packet))));
+        }
+        packets
+    }
+}
+
+impl<M: Machine> State<M> {
+    fn apply(&mut self, inputs: Vec<Input<M::Local>>) {
+        let mut post = Post::new();
+        for input in inputs {
+            match input {
+                Input::Met(party, life) => {
+                    let channel = self.channels.entry(party.clone()).or_default();
+                    if channel.life != 0 {
+                        *channel = Channel::default();
+                        post.remove(&party);
+                    }
+                    (channel.life, channel.pace.owed) = (life, true);
+                    self.machine.meet(&party, &mut post);
+                }
+                Input::Chunk(party, chunk) => {
+                    let channel = self.channels.entry(party.clone()).or_default();
+                    channel.pace.owed = true;
+                    let messages = channel.take(&chunk).and_then(|bytes| postcard::from_bytes::<Vec<_>>(&bytes).ok());
+                    messages.into_iter().flatten().for_each(|message| self.machine.receive(&party, message, &mut post));
+                }
+                Input::Local(local) => self.machine.undergo(local, &mut post),
+            }
+        }
+        self.machine.finish(&mut post);
+        for (party, messages) in post {
+            self.channels.entry(party).or_default().post(&encode(&messages));
+        }
+    }
+}
