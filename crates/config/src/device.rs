@@ -88,6 +88,11 @@ impl Device {
         self.0.text()
     }
 
+    /// The same with a fixed word for each secret. It reads as the same router but for its keys.
+    pub fn text_without_secrets(&self) -> String {
+        crate::secrets::blank(&self.text(), self.0.secrets().iter().map(|secret| secret.value.as_str()))
+    }
+
     pub(crate) fn digest(&self) -> blake3::Hash {
         self.0.digest()
     }

@@ -41,7 +41,7 @@ mod wiring;
 
 pub use device::{Device, Edit};
 pub use replay::{Grain, Replay};
-pub use routes::{RoutesFile, TableEntry, parse_routes, routes_schema};
+pub use routes::{RoutesFile, TableEntry, parse_routes, routes_schema, write_routes};
 pub use secrets::Secrets;
 pub use snapshot::Snapshot;
 pub use text::{MAX_FILE_SIZE, decode_text, read_text, read_text_within};

@@ -1,5 +1,6 @@
 //! The file that says what outside neighbours announce.
 
+use std::fmt::Write;
 use std::net::IpAddr;
 use std::sync::Arc;
 
@@ -246,4 +247,28 @@ fn announcement(mut route: Route, lines: &Lines<'_>) -> Result<Announcement, Err
         local_pref: route.local_pref,
         source: Source(Some(lines.place(route.neighbor.span().start))),
     })
+}
+
+/// The text of a routes file.
+pub fn write_routes<'a>(routes: impl IntoIterator<Item = &'a Announcement>) -> String {
+    routes.into_iter().fold("version = 1\n".to_owned(), |text, route| text + &written(route))
+}
+
+/// One `[[route]]` of a routes file.
+fn written(route: &Announcement) -> String {
+    let mut text = format!("\n[[route]]\nneighbor = \"{}\"\nas_path = {:?}\n", route.neighbor, route.as_path);
+    let communities: Vec<String> = route.communities.iter().map(ToString::to_string).collect();
+    let optional = [
+        route.med.map(|med| format!("med = {med}")),
+        (!communities.is_empty()).then(|| format!("communities = {communities:?}")),
+        (route.origin != Origin::Igp).then(|| format!("origin = \"{}\"", route.origin)),
+        route.next_hop.map(|next_hop| format!("next_hop = \"{next_hop}\"")),
+        route.local_pref.map(|local_pref| format!("local_pref = {local_pref}")),
+    ];
+    text.extend(optional.into_iter().flatten().map(|line| line + "\n"));
+    text += "prefixes = [\n";
+    for prefix in &route.prefixes {
+        let _ = writeln!(text, "  \"{prefix}\",");
+    }
+    text + "]\n"
 }

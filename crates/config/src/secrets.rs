@@ -37,6 +37,27 @@ pub(crate) fn redact(text: &str) -> String {
     secret_start(text).map_or_else(|| text.to_owned(), |start| format!("{}{HIDDEN}", &text[..start]))
 }
 
+/// A configuration with a fixed word in place of each of these secrets, and of the kind or number of none.
+pub(crate) fn blank<'a>(text: &str, secrets: impl Iterator<Item = &'a str>) -> String {
+    const KINDS: [&str; 6] = ["md5", "clear", "encrypted", "text", "hmac-md5", "key"];
+    let mut secrets: Vec<&str> = secrets.map(str::trim).filter(|secret| !secret.is_empty()).collect();
+    secrets.sort_by_key(|secret| std::cmp::Reverse(secret.len()));
+    let blank = |line: &str| {
+        let (indent, line) = line.split_at(line.len() - line.trim_start().len());
+        let (start, end) = secrets.iter().find_map(|secret| {
+            let at = line.rfind(&format!(" {secret}")).map(|at| at + 1)?;
+            let whole = line[at + secret.len()..].chars().next().is_none_or(|next| matches!(next, ' ' | ';'));
+            secret_start(line).filter(|&start| whole && start < at + secret.len()).map(|_| (at, at + secret.len()))
+        })?;
+        let words: Vec<&str> = line[start..end].split(' ').collect();
+        let kept =
+            words[..words.len() - 1].iter().take_while(|word| KINDS.contains(word) || word.parse::<u8>().is_ok());
+        let kept: String = kept.map(|word| format!("{word} ")).collect();
+        Some(format!("{indent}{}{kept}hidden{}", &line[..start], &line[end..]))
+    };
+    text.lines().map(|line| blank(line).unwrap_or_else(|| line.into()) + "\n").collect()
+}
+
 /// The two folders of a change, which hold the secrets that its commands refer to.
 #[derive(Clone, Copy, Debug)]
 pub struct Secrets<'a> {

@@ -5,6 +5,7 @@
 //!   direct push can break, and [`Change::plan`] finds steps in which nothing does.
 //! - A [`Plan`] can be saved, loaded, [verified](Plan::verify) again, and shown as a [runbook](Plan::runbook) or a
 //!   [report](Plan::report).
+//! - A [`twin::Twin`] computes the routes of many ASes, and what an event would do to them.
 //!
 //! ```
 //! use hitless::{Change, Keep, PlanOptions, Verdict};
@@ -35,6 +36,7 @@ mod reporting;
 mod routes;
 mod saved;
 mod simulation;
+pub mod twin;
 
 pub use change::{Change, Check};
 pub use hitless_engine::{Considered, DecidedBy, Explanation, InstalledRoute, NextHop, Path, PathEnd};

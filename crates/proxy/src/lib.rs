@@ -5,9 +5,10 @@
 //! so each plane's policy sees what it would see without the proxy.
 //!
 //! `wire` reads and writes messages, the `relay` has the tables and knows no socket, a `session` joins the two, and
-//! `control` takes [`Order`]s on a local socket. [`run`] starts it all.
+//! `control` takes [`Order`]s on a local socket. [`run`] starts it all, and [`hear`] a session that only receives.
 
 mod control;
+mod hear;
 mod relay;
 mod serve;
 mod session;
@@ -16,6 +17,7 @@ mod sockets;
 mod wire;
 
 pub use control::{Order, SideStatus, Status, order};
+pub use hear::{Heard, hear};
 pub use serve::run;
 pub use settings::{Plane, Settings};
 pub use sockets::enter_namespace;

@@ -31,14 +31,17 @@ fn greeting(settings: &Settings) -> Greeting {
     }
 }
 
-fn call(hub: &Hub, settings: &Settings) {
+pub(crate) fn call(hub: &Hub, settings: &Settings) {
     let mut pause = POLL;
     while !hub.is_over() {
-        let terms = Terms { side: NEIGHBOR, ours: greeting(settings), remote_as: settings.remote_as, link_local: true };
+        let mut ours = greeting(settings);
+        ours.restart_time.take_if(|_| hub.tap.is_some());
+        let terms = Terms { side: NEIGHBOR, ours, remote_as: settings.remote_as, link_local: true };
         let started = Instant::now();
         match sockets::connect(settings) {
             Ok(stream) if session::run(hub, &stream, terms) && started.elapsed() > CONNECT_RETRY => pause = POLL,
             Ok(_) => {}
+            Err(cause) if let Some(tap) = &hub.tap => tap(crate::Heard::End(format!("cannot connect: {cause}"))),
             Err(cause) => hub.lock().relay.note(NEIGHBOR, format!("cannot connect: {cause}")),
         }
         let again = Instant::now() + pause;

@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 
 use hitless_model::Asn;
 
+use crate::hear::Heard;
 use crate::relay::{NEIGHBOR, Relay, Ticket};
 use crate::wire::{self, Greeting, HEADER, Notice, Update};
 
@@ -34,11 +35,13 @@ pub struct State {
 pub struct Hub {
     state: Mutex<State>,
     news: Condvar,
+    /// What takes the routes in place of the relay, on a session that only receives.
+    pub tap: Option<Box<dyn Fn(Heard) + Send + Sync>>,
 }
 
 impl Hub {
     pub fn new(relay: Relay) -> Self {
-        Self { state: Mutex::new(State { relay, farewell: None }), news: Condvar::new() }
+        Self { state: Mutex::new(State { relay, farewell: None }), news: Condvar::new(), tap: None }
     }
 
     pub fn lock(&self) -> MutexGuard<'_, State> {
@@ -179,6 +182,7 @@ impl Session<'_> {
             let mut state = self.hub.lock();
             self.check(&state, Some(ticket))?;
             match (kind, update) {
+                (_, Some(update)) if let Some(tap) = &self.hub.tap => tap(Heard::of(update, wide)),
                 (_, Some(update)) => state.relay.hear(ticket, update)?,
                 (wire::ROUTE_REFRESH, _) => {
                     wire::refreshed(body).into_iter().for_each(|own| state.relay.refresh(ticket.0, own))
@@ -243,6 +247,7 @@ impl Session<'_> {
 
     fn fail(&self, ending: &Ending, ticket: Option<Ticket>) {
         let words = self.end(ending);
+        self.hub.tap.iter().for_each(|tap| tap(Heard::End(words.clone())));
         self.hub.edit(|state| {
             state.relay.note(self.terms.side, words);
             let silently = matches!(ending, Ending::Silent(_));

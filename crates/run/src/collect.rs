@@ -1,12 +1,11 @@
 //! Reads a network into the files that plans are made from.
 
-use std::fmt::Write;
 use std::net::IpAddr;
 use std::time::Instant;
 
 use hitless_config::Snapshot;
 use hitless_engine::Fabric;
-use hitless_model::{Adjust, Announcement, Error, Family, Finding, Kind, Origin, RouterId, Set, Severity};
+use hitless_model::{Adjust, Error, Family, Finding, Kind, RouterId, Set, Severity};
 
 use crate::driver::Kernel;
 use crate::expect::{Depth, disagreement};
@@ -59,7 +58,7 @@ pub fn collect(fleet: &Fleet, options: &Options) -> Result<Collection, Error> {
         Finding::new(Kind::Unproved, Severity::Undecided, message).routers([router]).help(help)
     }));
     findings.extend(blind_spots(fleet, &fabric, |key| filtered.contains(&key))?);
-    let routes = world.announcements.iter().fold("version = 1\n".to_owned(), |text, route| text + &written(route));
+    let routes = hitless_config::write_routes(world.announcements.iter().map(|route| &**route));
     let route_count = world.announcements.iter().map(|route| route.prefixes.len()).sum();
     Ok(Collection { configurations, routes, route_count, findings })
 }
@@ -101,23 +100,4 @@ fn blind_spots(
         }
     }
     Ok(findings)
-}
-
-/// One `[[route]]` of a routes file.
-fn written(route: &Announcement) -> String {
-    let mut text = format!("\n[[route]]\nneighbor = \"{}\"\nas_path = {:?}\n", route.neighbor, route.as_path);
-    let communities: Vec<String> = route.communities.iter().map(ToString::to_string).collect();
-    let optional = [
-        route.med.map(|med| format!("med = {med}")),
-        (!communities.is_empty()).then(|| format!("communities = {communities:?}")),
-        (route.origin != Origin::Igp).then(|| format!("origin = \"{}\"", route.origin)),
-        route.next_hop.map(|next_hop| format!("next_hop = \"{next_hop}\"")),
-        route.local_pref.map(|local_pref| format!("local_pref = {local_pref}")),
-    ];
-    text.extend(optional.into_iter().flatten().map(|line| line + "\n"));
-    text += "prefixes = [\n";
-    for prefix in &route.prefixes {
-        let _ = writeln!(text, "  \"{prefix}\",");
-    }
-    text + "]\n"
 }

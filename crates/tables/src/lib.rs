@@ -29,4 +29,5 @@ pub use compare::{Agreement, Cause, Comparison, Difference, Saved, TableKind, Ta
 pub use entry::{BgpPath, Entry, Hop, Route, Source, Tables, each_entry};
 pub use feed::{Binding, Border, Feed, MAX_ROUTES, churn};
 pub use file::{Content, MAX_TEXT_SIZE, open};
+pub use mrt::read_attributes;
 pub use words::{as_path, community, origin};

@@ -81,6 +81,8 @@ pub struct Moved {
     pub before: Option<TwinRoute>,
     /// The route then; none if it is lost.
     pub after: Option<TwinRoute>,
+    /// Whether its loss is the event itself: the router is down, or the prefix is the subnet of a link that is.
+    pub gone: bool,
 }
 
 fn view(network: &Network, row: &Row) -> Option<TwinRoute> {
@@ -174,7 +176,8 @@ impl Cloud {
         Tables { ases, restless: self.restless(), messages: self.tally.updates, tally: self.tally }
     }
 
-    fn restless(&self) -> BTreeSet<IpNet> {
+    /// The prefixes that are known not to settle.
+    pub fn restless(&self) -> BTreeSet<IpNet> {
         self.avatars().flat_map(Avatar::restless).copied().collect()
     }
 
@@ -274,17 +277,26 @@ impl Cloud {
     pub fn what_if(&self, events: &[(String, Event)]) -> Result<WhatIf, Error> {
         let (mut then, mut changes) = (self.clone(), Vec::new());
         let spilled = then.undergo(events)?;
+        let (mut subnets, mut living) = (BTreeSet::new(), BTreeSet::new());
+        for (_, interior) in self.interiors() {
+            let interfaces = interior.network().routers.iter().flat_map(|router| &router.base.interfaces);
+            subnets.extend(interfaces.filter(|own| !own.loopback).flat_map(|own| &own.addresses).map(IpNet::trunc));
+        }
+        let stopped =
+            |name: &str| events.iter().any(|(_, event)| *event == Event::Router { name: name.into(), up: false });
         for (old, new) in self.avatars().zip(then.avatars()) {
             let (asn, old, new) = (old.asn(), routes(old), routes(new));
+            living.extend(new.keys().map(|(_, prefix)| *prefix).filter(|prefix| subnets.contains(prefix)));
             let keys: BTreeSet<_> = old.keys().chain(new.keys()).filter(|key| old.get(key) != new.get(key)).collect();
-            changes.extend(keys.into_iter().map(|key @ &(router, prefix)| Moved {
-                asn,
-                router: router.map(String::from),
-                prefix,
-                before: old.get(key).cloned(),
-                after: new.get(key).cloned(),
-            }));
+            for key @ &(router, prefix) in keys {
+                let (before, after) = (old.get(key).cloned(), new.get(key).cloned());
+                let gone = stopped(router.unwrap_or(&asn.to_string()));
+                changes.push(Moved { asn, router: router.map(String::from), prefix, before, after, gone });
+            }
         }
+        changes
+            .iter_mut()
+            .for_each(|moved| moved.gone |= subnets.contains(&moved.prefix) && !living.contains(&moved.prefix));
         changes.sort_by_key(|moved| moved.asn);
         Ok(WhatIf { changes, spilled, restless: then.restless(), messages: then.tally.updates - self.tally.updates })
     }

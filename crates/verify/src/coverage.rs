@@ -13,7 +13,7 @@ use crate::Task;
 use crate::timeline::Timeline;
 
 /// Whether the operator's `pattern` names a statement: by its place, or by its first words.
-fn names(pattern: &str, statement: &Unmodelled) -> bool {
+pub fn names(pattern: &str, statement: &Unmodelled) -> bool {
     let at_place = pattern.rsplit_once(':').is_some_and(|(file, line)| {
         line.parse() == Ok(statement.place.line) && std::path::Path::new(&*statement.place.file).ends_with(file)
     });

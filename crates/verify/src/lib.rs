@@ -30,7 +30,7 @@ use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::Serialize;
 
-pub use coverage::finding as unmodelled;
+pub use coverage::{finding as unmodelled, names as is_accepted};
 pub use end_state::{differences, policy_differences, preconditions};
 pub use guard::{best as route_guard, standby as standby_guard};
 pub use planes::Layout;

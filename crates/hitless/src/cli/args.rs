@@ -55,6 +55,9 @@ pub enum Command {
     Live(crate::live::Command),
     #[command(flatten)]
     Planes(crate::planes::Command),
+    /// Compute the routes of many networks away from their routers, and install them sooner than BGP does
+    #[command(subcommand, after_help = "Example: hitless twin what-if network --event 'link r1 eth0 down'")]
+    Twin(crate::twin::Command),
     /// Write a ready network and change, to try things with no routers
     #[command(after_help = "Example: hitless example six-routers trial")]
     Example(crate::example::Example),

@@ -11,6 +11,7 @@ mod quote;
 mod reports;
 mod schema;
 mod text;
+mod twin;
 
 use std::collections::BTreeMap;
 use std::io::{self, BufWriter, IsTerminal, Write};
@@ -118,6 +119,7 @@ fn run(cli: Cli) -> Result<Verdict, Error> {
         Command::Lab(command) => lab::run(command, style),
         Command::Live(command) => live::run(command, style),
         Command::Planes(command) => planes::run(command, style),
+        Command::Twin(command) => twin::run(command, style),
         Command::Runbook { plan } => {
             let result = BTreeMap::from([("runbook", Plan::load(plan)?.runbook())]);
             print(style, &result, |printer, result| printer.out.write_all(result["runbook"].as_bytes()))

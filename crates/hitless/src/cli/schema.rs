@@ -17,6 +17,14 @@ pub enum Name {
     /// `apply --status`
     Status,
     Proxy,
+    /// `twin routes`
+    TwinRoutes,
+    /// `twin what-if`
+    TwinWhatIf,
+    /// `twin event`
+    TwinEvent,
+    /// `twin status`
+    TwinStatus,
     /// What any command prints when it fails
     Error,
     /// A saved plan
@@ -27,6 +35,8 @@ pub enum Name {
     InventoryFile,
     /// One line of a journal
     JournalFile,
+    /// The site.toml of a twin
+    SiteFile,
 }
 
 fn printed<T: JsonSchema>() -> Schema {
@@ -46,6 +56,11 @@ impl Name {
             Self::Apply => printed::<hitless::live::Outcome>(),
             Self::Status => printed::<hitless::live::Status>(),
             Self::Proxy => printed::<hitless_proxy::Status>(),
+            Self::TwinRoutes => printed::<crate::twin::Routes>(),
+            Self::TwinWhatIf => printed::<hitless::twin::Forecast>(),
+            Self::TwinEvent => printed::<crate::twin::Reported>(),
+            Self::TwinStatus => printed::<hitless_twin::Status>(),
+            Self::SiteFile => schemars::schema_for!(hitless_twin::Roster),
             Self::Error => printed::<crate::Failure>(),
             Self::PlanFile => schemars::schema_for!(hitless_plan::Plan),
             Self::RoutesFile => hitless_config::routes_schema(),

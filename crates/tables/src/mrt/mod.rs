@@ -15,6 +15,26 @@ use self::attributes::{Decoded, Encoding};
 use self::bytes::Bytes;
 use crate::feed::{Feeder, Peer, Slot};
 
+/// What the model has of BGP's path attributes, as an UPDATE has them, from an eBGP neighbour.
+/// The announcement has no prefix and no next hop.
+pub fn read_attributes(bytes: &[u8], wide: bool, neighbor: std::net::IpAddr) -> Option<hitless_model::Announcement> {
+    let mut decoded = Decoded::default();
+    decoded.read(Bytes(bytes), if wide { Encoding::Wide } else { Encoding::Narrow })?;
+    let crate::feed::Attributes { as_path, communities, med, origin, .. } = decoded.attributes(Family::V4).clone();
+    let (prefixes, next_hop, local_pref, source) = Default::default();
+    Some(hitless_model::Announcement {
+        neighbor,
+        prefixes,
+        as_path,
+        med,
+        communities,
+        origin,
+        next_hop,
+        local_pref,
+        source,
+    })
+}
+
 const TABLE_DUMP: u16 = 12;
 const TABLE_DUMP_V2: u16 = 13;
 const BGP4MP: u16 = 16;

@@ -96,7 +96,7 @@ impl Roster {
         let text = hitless_config::read_text(&path)?;
         let roster = toml::from_str::<Self>(&text).map_err(|cause| {
             let line = cause.span().map_or(0, |span| text[..span.start].matches('\n').count() + 1);
-            let error = Error::new("bad-site", cause.message(), "see `hitless schema site`");
+            let error = Error::new("bad-site", cause.message(), "see `hitless schema site-file`");
             error.at(Place::new(path.to_string_lossy(), line as u32))
         })?;
         let roster = Self { folder: folder.into(), ..roster };

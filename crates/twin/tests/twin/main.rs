@@ -1,0 +1,7 @@
+//! Tests of avatars and parties in one process, with every order and every fault drawn from a seed.
+
+mod gadgets;
+mod graphs;
+mod post;
+mod routers;
+mod world;
