@@ -13,6 +13,14 @@ const SHARDS: usize = 64;
 /// With fewer letters than this, one thread is quicker than several, unless the avatars solve whole networks.
 const FEW_LETTERS: usize = 256;
 
+/// The rounds after which avatars begin to sit some out. Two that each prefer the other's route would otherwise change
+/// their minds in step for ever, which routers never manage.
+const IN_STEP: u64 = 48;
+
+fn sits_out(asn: Asn, round: u64) -> bool {
+    round > IN_STEP && blake3::hash(&(round << 32 | u64::from(asn)).to_le_bytes()).as_bytes()[0] < 64
+}
+
 fn shard_of(asn: Asn) -> usize {
     (asn.wrapping_mul(0x9E37_79B9) >> 26) as usize
 }
@@ -36,7 +44,7 @@ struct Turn {
 }
 
 impl Shard {
-    fn turn(&mut self) -> Turn {
+    fn turn(&mut self, round: u64) -> Turn {
         let (mut out, mut strays) = (Outbox::default(), Vec::new());
         self.woken.drain(..).for_each(|at| self.avatars[at].go_on(&mut out));
         let mut letters = Vec::with_capacity(self.inbox.iter().map(Vec::len).sum());
@@ -44,6 +52,7 @@ impl Shard {
         letters.sort_by_cached_key(|letter| letter.to);
         for own in letters.chunk_by(|one, other| one.to == other.to) {
             match self.positions.get(&own[0].to) {
+                Some(_) if sits_out(own[0].to, round) => self.inbox.push(own.into()),
                 Some(&at) => self.avatars[at].read(own, &mut out),
                 None => strays.extend_from_slice(own),
             }
@@ -67,13 +76,16 @@ impl Shard {
 pub struct Cloud {
     shards: Vec<Shard>,
     heavy: bool,
+    /// The rounds since it was last quiet.
+    rounds: u64,
     /// The messages that its avatars have sent.
     pub tally: Tally,
 }
 
 impl FromIterator<Avatar> for Cloud {
     fn from_iter<T: IntoIterator<Item = Avatar>>(avatars: T) -> Self {
-        let mut cloud = Self { shards: vec![Shard::default(); SHARDS], heavy: false, tally: Tally::default() };
+        let mut cloud =
+            Self { shards: vec![Shard::default(); SHARDS], heavy: false, rounds: 0, tally: Tally::default() };
         for avatar in avatars {
             let shard = &mut cloud.shards[shard_of(avatar.asn())];
             cloud.heavy |= matches!(avatar.speaker(), Speaker::Interior(_));
@@ -175,11 +187,12 @@ impl Cloud {
         let letters: usize = self.shards.iter().flat_map(|shard| &shard.inbox).map(Vec::len).sum();
         let busy: Vec<&mut Shard> = self.shards.iter_mut().filter(|shard| !shard.is_quiet()).collect();
         let turns: Vec<Turn> = if busy.len() > 1 && (self.heavy || letters > FEW_LETTERS) {
-            busy.into_par_iter().with_max_len(1).map(Shard::turn).collect()
+            busy.into_par_iter().with_max_len(1).map(|shard| shard.turn(self.rounds)).collect()
         } else {
-            busy.into_iter().map(Shard::turn).collect()
+            busy.into_iter().map(|shard| shard.turn(self.rounds)).collect()
         };
         let any = !turns.is_empty();
+        self.rounds = if any { self.rounds + 1 } else { 0 };
         for mut turn in turns {
             self.tally += turn.tally;
             out.letters.append(&mut turn.out.letters);

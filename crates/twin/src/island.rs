@@ -1,13 +1,14 @@
 //! Divides configured routers among their ASes.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::net::IpAddr;
 use std::sync::Arc;
 
-use hitless_engine::{Fabric, Link, SessionKey, Underlay};
+use hitless_engine::{End, Fabric, Link, SessionKey, Underlay};
 use hitless_model::{Asn, Error, Finding, Interface, Kind, Network, Router, RouterId, Severity};
 use ipnet::IpNet;
 
-use crate::Site;
+use crate::{Bond, Site};
 
 /// The ASes of some configured routers.
 #[derive(Clone, Debug)]
@@ -54,6 +55,28 @@ fn assign(network: &Network, subnets: &Subnets<'_>) -> Result<Vec<Asn>, Error> {
     network.ids().map(asn).collect()
 }
 
+/// What the routers at both ends make of a session that might be, each with its `neighbor` statement. Nothing if neither
+/// would open it, and no bond where it is as the router would think by itself.
+fn bond(
+    fabric: &Fabric,
+    session: usize,
+    ends: [(RouterId, IpAddr); 2],
+) -> Option<[((RouterId, IpAddr), Option<Bond>); 2]> {
+    let pair = [fabric.end(Link::new(session, 0))?, fabric.end(Link::new(session, 1))?];
+    let sends_from_there = [0, 1].map(|at| {
+        let (router, own) = ends[at];
+        let alone = End::of(&SessionKey::Outside(router, ends[1 - at].1), 0, &fabric.network[router], &fabric.underlay);
+        // Its source may depend on a route of BGP's, and is then hardly a loopback.
+        let is_linked = || fabric.underlay.owners(own).any(|(_, interface)| !interface.loopback);
+        alone.and_then(|end| end.local).map_or_else(is_linked, |local| local == own)
+    });
+    let opens = (0..2).any(|at| sends_from_there[at] && !pair[at].neighbor.passive);
+    let lives = opens && SessionKey::mismatch(pair[0], pair[1]).is_none();
+    let bond =
+        |at: usize| if lives { (!sends_from_there[at]).then_some(Bond::From(ends[at].1)) } else { Some(Bond::Dead) };
+    sends_from_there.contains(&true).then(|| [0, 1].map(|at| ((ends[at].0, ends[1 - at].1), bond(at))))
+}
+
 impl Island {
     /// The ASes of a network.
     ///
@@ -89,21 +112,15 @@ impl Island {
                 findings.push(finding.help("only eBGP passes between avatars; `simulate` takes such a network whole"));
             }
         }
-        let mut dead = BTreeSet::new();
-        for (session, key) in fabric.sessions().iter().enumerate() {
-            match *key {
-                SessionKey::Inside(ends) if asn(ends[0].0) != asn(ends[1].0) => {
-                    known.extend(ends.map(|(router, address)| (address, asn(router))));
-                    let pair = [0, 1].map(|end| fabric.end(Link::new(session, end)));
-                    if let [Some(near), Some(far)] = pair
-                        && (SessionKey::mismatch(near, far).is_some()
-                            || (near.neighbor.passive && far.neighbor.passive))
-                    {
-                        dead.insert((ends[0].0, ends[1].1));
-                    }
-                }
-                _ => {}
-            }
+        let between = |(_, key): &(usize, &SessionKey)| key.router(0).map(asn) != key.router(1).map(asn);
+        let mut bonds = BTreeMap::<_, Vec<_>>::new();
+        for (session, key) in fabric.sessions().iter().enumerate().filter(between) {
+            let SessionKey::Inside(ends) = *key else { continue };
+            known.extend(ends.map(|(router, address)| (address, asn(router))));
+            bond(&fabric, session, ends)
+                .into_iter()
+                .flatten()
+                .for_each(|(end, bond)| bonds.entry(end).or_default().push(bond));
         }
         // Where only one end is configured, the other still has an avatar, which says nothing.
         for router in network.ids() {
@@ -120,10 +137,12 @@ impl Island {
             let site = sites.entry(asn(router)).or_insert_with(|| Site {
                 network: Network { routers: Vec::new(), wiring: network.wiring.clone() },
                 directory: directory.clone(),
-                dead: Vec::new(),
+                bonds: Vec::new(),
             });
             let position = RouterId(site.network.routers.len() as u32);
-            site.dead.extend(dead.iter().filter(|(own, _)| *own == router).map(|(_, neighbor)| (position, *neighbor)));
+            let own = bonds.iter().filter(|((own, _), _)| *own == router);
+            let odd = own.filter_map(|((_, neighbor), all)| Some((position, *neighbor, (*all.iter().min()?)?)));
+            site.bonds.extend(odd);
             site.network.routers.push(network.routers[router.index()].clone());
         }
         Ok(Self { sites, findings })

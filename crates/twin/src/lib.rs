@@ -28,4 +28,4 @@ pub use graph::{Graph, MOST_LINKS, Relation, class_of};
 pub use island::Island;
 pub use message::*;
 pub use site::{Request, Roster, Status};
-pub use speaker::{Advert, Interior, Lone, Row, Site, Speaker, Speech, Step};
+pub use speaker::{Advert, Bond, Interior, Lone, Row, Site, Speaker, Speech, Step};

@@ -5,7 +5,7 @@ use std::net::IpAddr;
 use std::sync::Arc;
 
 use hitless_config::Snapshot;
-use hitless_model::{Asn, Error, Key, Network, Router, RouterId, nearest};
+use hitless_model::{Asn, Error, Key, Network, Router, RouterId, UpdateSource, nearest};
 use serde::{Deserialize, Serialize};
 
 use crate::Event;
@@ -17,8 +17,17 @@ pub struct Site {
     pub network: Network,
     /// The ASes that have an avatar, by the addresses on which they speak eBGP.
     pub directory: Arc<BTreeMap<IpAddr, Vec<Asn>>>,
-    /// The sessions that cannot come up for what their other end has, by router and neighbour.
-    pub dead: Vec<(RouterId, IpAddr)>,
+    /// The sessions with other ASes that are not as a router would think by itself, by router and neighbour.
+    pub bonds: Vec<(RouterId, IpAddr, Bond)>,
+}
+
+/// What the other end does to a session.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Bond {
+    /// It opens the session to this address, which the router would not have sent from.
+    From(IpAddr),
+    /// It does not agree, so that the session stays down.
+    Dead,
 }
 
 /// What has happened to one router.
@@ -29,6 +38,8 @@ struct History {
     links_down: BTreeSet<String>,
     costs: BTreeMap<String, u32>,
     sessions_down: BTreeSet<IpAddr>,
+    /// By neighbour: see [`Bond::From`].
+    sources: BTreeMap<IpAddr, IpAddr>,
 }
 
 /// The routers of one AS.
@@ -67,8 +78,11 @@ fn unknown<'a>(code: &'static str, what: String, name: &str, known: impl IntoIte
 impl Facts {
     pub fn new(site: &Site) -> Self {
         let mut histories = vec![History::default(); site.network.routers.len()];
-        for &(router, neighbor) in &site.dead {
-            histories[router.index()].sessions_down.insert(neighbor);
+        for &(router, neighbor, bond) in &site.bonds {
+            match bond {
+                Bond::Dead => _ = histories[router.index()].sessions_down.insert(neighbor),
+                Bond::From(own) => _ = histories[router.index()].sources.insert(neighbor, own),
+            }
         }
         Self { configured: site.network.clone(), histories }
     }
@@ -164,9 +178,11 @@ impl History {
             let circuits = interface.isis.iter_mut().flat_map(|isis| isis.levels.iter_mut().flatten());
             circuits.for_each(|circuit| circuit.metric.0 = [cost; 2]);
         }
-        let neighbors = router.bgp.iter_mut().flat_map(|bgp| &mut bgp.neighbors);
-        for neighbor in neighbors.filter(|neighbor| self.sessions_down.contains(&neighbor.address)) {
-            Arc::make_mut(neighbor).shutdown = true;
+        for neighbor in router.bgp.iter_mut().flat_map(|bgp| &mut bgp.neighbors).map(Arc::make_mut) {
+            neighbor.shutdown |= self.sessions_down.contains(&neighbor.address);
+            if let Some(&own) = self.sources.get(&neighbor.address) {
+                neighbor.update_source = Some(UpdateSource::Address(own));
+            }
         }
         router
     }

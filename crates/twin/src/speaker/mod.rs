@@ -13,7 +13,7 @@ use ipnet::IpNet;
 use serde::{Deserialize, Serialize};
 
 pub use self::advert::Advert;
-pub use self::facts::Site;
+pub use self::facts::{Bond, Site};
 pub use self::interior::Interior;
 pub use self::lone::Lone;
 pub use self::row::{Row, Step};

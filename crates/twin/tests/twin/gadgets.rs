@@ -83,7 +83,8 @@ fn an_oscillation_is_cut_short_left_to_the_routers_and_ends_with_its_cause() {
     }
 }
 
-/// An aggregate, a default route, IPv6, a session between loopbacks that rests on a BGP route, and wrong passwords.
+/// An aggregate, a default route, IPv6, a session between loopbacks that rests on a BGP route and that only one
+/// end can open, and wrong passwords.
 #[test]
 fn what_one_route_does_to_others_is_as_in_the_simulator() {
     let router = |asn: u32, text: &str| {
@@ -102,7 +103,7 @@ fn what_one_route_does_to_others_is_as_in_the_simulator() {
                     "interface lo\n ip address 10.9.9.1/32\n ip address 172.16.1.1/24\n ipv6 address 2001:db8:1::1/64\n\
                 interface a\n ip address 10.0.1.1/30\n ipv6 address 2001:db8:a::1/64\n{down}interface c\n ip address 10.0.3.1/30\nBGP\n\
                  neighbor 10.0.1.2 remote-as 2\n neighbor 2001:db8:a::2 remote-as 2\n neighbor 10.9.9.3 remote-as 3\n\
-                 neighbor 10.9.9.3 ebgp-multihop 5\n neighbor 10.9.9.3 update-source 10.9.9.1\n neighbor 10.0.3.2 remote-as 3\n\
+                 neighbor 10.9.9.3 ebgp-multihop 5\n neighbor 10.0.3.2 remote-as 3\n\
                  neighbor 10.0.3.2 password one\nAF4 unicast\n network 10.9.9.1/32\n network 172.16.1.0/24\n\
                  no neighbor 2001:db8:a::2 activate\n neighbor 10.9.9.3 prefix-list WIDE in\n neighbor 10.9.9.3 prefix-list WIDE out\n\
                  AF6 unicast\n neighbor 2001:db8:a::2 activate\n network 2001:db8:1::/64\nip prefix-list WIDE seq 5 permit 0.0.0.0/0 le 24\n"

@@ -2,6 +2,7 @@
 
 mod gadgets;
 mod graphs;
+mod parties;
 mod post;
 mod routers;
 mod world;

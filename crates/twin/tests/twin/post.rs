@@ -62,12 +62,6 @@ impl Post {
         self.reports
     }
 
-    pub fn tick(&mut self) {
-        let mut out = Outbox::default();
-        self.avatars.values_mut().for_each(|avatar| avatar.tick(&mut out));
-        self.queue(out);
-    }
-
     /// Lets one avatar read some of its letters, or one router take a delta. False if nothing is under way.
     pub fn step(&mut self, rng: &mut Rng) -> bool {
         let pick = rng.usize(..(self.letters.len() + self.south.len()).max(1));
