@@ -9,11 +9,16 @@ use hitless_lab::available_for_test;
 use serde_json::Value;
 use tempfile::TempDir;
 
+#[path = "../../benches/support/ground.rs"]
+mod ground;
 #[path = "../suite/iosxr_networks.rs"]
 #[allow(dead_code)]
 mod iosxr_networks;
+#[path = "../../benches/support/parties.rs"]
+mod parties;
 mod planes;
 mod tutorial;
+mod twin;
 
 const HITLESS: &str = env!("CARGO_BIN_EXE_hitless");
 

@@ -24,7 +24,7 @@ fn each_example_is_unsafe_to_push_and_gets_a_plan() {
     for example in std::fs::read_dir(repository().join("examples"))
         .unwrap()
         .map(Result::unwrap)
-        .filter(|entry| entry.path().is_dir())
+        .filter(|entry| entry.path().join("before").is_dir())
     {
         let desk = Desk::new(example.file_name().to_str().unwrap());
         let change = if example.path().join("rules.spec").exists() {

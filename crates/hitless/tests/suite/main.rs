@@ -25,6 +25,8 @@ mod iosxr_networks;
 mod junos;
 mod junos_data;
 mod junos_policy;
+#[path = "../../benches/support/parties.rs"]
+mod parties;
 mod planes;
 mod planning;
 mod properties;
@@ -40,5 +42,9 @@ mod speaker;
 mod speakers;
 mod terminal;
 mod translation;
+mod twin;
+mod twin_sites;
 mod underlay;
 mod verifier;
+#[path = "../../../twin/tests/twin/world.rs"]
+mod world;

@@ -65,8 +65,12 @@ pub fn run(args: Example, style: (bool, bool)) -> Result<Verdict, Error> {
     let folder = args.folder.unwrap_or_else(|| source.file_stem().unwrap_or_default().into());
     write(&folder, &files)?;
     let name = folder.to_string_lossy();
-    let next =
-        "hitless plan before after --routes routes.toml -o change.plan\n  hitless report change.plan -o change.html";
+    let next = match folder.join("network").exists() {
+        true => "hitless twin what-if network --event 'link as4a to-as12a down'",
+        false => {
+            "hitless plan before after --routes routes.toml -o change.plan\n  hitless report change.plan -o change.html"
+        }
+    };
     let text = format!("Wrote {name}. In that folder, try:\n  {next}");
     print(style, &serde_json::json!({ "folder": name }), |printer, _| printer.line(&text)).map(|()| Verdict::Safe)
 }
