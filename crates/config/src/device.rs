@@ -90,7 +90,7 @@ impl Device {
 
     /// The same with a fixed word for each secret. It reads as the same router but for its keys.
     pub fn text_without_secrets(&self) -> String {
-        crate::secrets::blank(&self.text(), self.0.secrets().iter().map(|secret| secret.value.as_str()))
+        crate::secrets::blank(&self.text(), &self.0.secrets())
     }
 
     pub(crate) fn digest(&self) -> blake3::Hash {

@@ -4,6 +4,7 @@ use hitless_model::{Command, Error, Place, When};
 
 use crate::Snapshot;
 use crate::origin::Origin;
+use crate::syntax::Secret;
 
 /// What stands in place of a secret.
 pub(crate) const HIDDEN: &str = "<secret>";
@@ -38,16 +39,19 @@ pub(crate) fn redact(text: &str) -> String {
 }
 
 /// A configuration with a fixed word in place of each of these secrets, and of the kind or number of none.
-pub(crate) fn blank<'a>(text: &str, secrets: impl Iterator<Item = &'a str>) -> String {
+pub(crate) fn blank(text: &str, secrets: &[Secret]) -> String {
     const KINDS: [&str; 6] = ["md5", "clear", "encrypted", "text", "hmac-md5", "key"];
-    let mut secrets: Vec<&str> = secrets.map(str::trim).filter(|secret| !secret.is_empty()).collect();
-    secrets.sort_by_key(|secret| std::cmp::Reverse(secret.len()));
+    let secrets = secrets.iter().map(|secret| (secret.value.trim(), secret.shown.split(HIDDEN).next().map(str::trim)));
+    let mut secrets: Vec<_> = secrets.filter(|(secret, _)| !secret.is_empty()).collect();
+    secrets.sort_by_key(|(secret, _)| std::cmp::Reverse(secret.len()));
     let blank = |line: &str| {
         let (indent, line) = line.split_at(line.len() - line.trim_start().len());
-        let (start, end) = secrets.iter().find_map(|secret| {
-            let at = line.rfind(&format!(" {secret}")).map(|at| at + 1)?;
-            let whole = line[at + secret.len()..].chars().next().is_none_or(|next| matches!(next, ' ' | ';'));
-            secret_start(line).filter(|&start| whole && start < at + secret.len()).map(|_| (at, at + secret.len()))
+        let (start, end) = secrets.iter().find_map(|&(secret, before)| {
+            let start = line.rfind(&format!(" {secret}"))? + 1;
+            let end = start + secret.len();
+            let whole = line[end..].chars().next().is_none_or(|next| matches!(next, ' ' | ';'));
+            let known = before == Some(line[..start].trim()) || secret_start(line).is_some_and(|hint| hint < end);
+            (whole && known).then_some((start, end))
         })?;
         let words: Vec<&str> = line[start..end].split(' ').collect();
         let kept =

@@ -68,6 +68,22 @@ impl Ground {
         self.calm();
     }
 
+    /// Kills the worker and the agents, and removes their state.
+    pub fn stop_twin(&mut self) {
+        self.parties.kill("w1");
+        for router in self.lab.routers() {
+            let mut kill = self.lab.command("sh");
+            kill.args(["-c", r#"kill "$(cat "$0.pid")""#])
+                .arg(self.parties.folder.join(router))
+                .status()
+                .expect("a shell");
+            self.parties.expect("the agent ends", |all| all.has_ended(router));
+        }
+        for name in self.lab.routers().iter().map(String::as_str).chain(["w1", "s"]) {
+            std::fs::remove_dir_all(self.parties.folder.join(name)).expect("a folder");
+        }
+    }
+
     /// Waits until the twin has nothing under way.
     pub fn calm(&mut self) {
         let routers = self.lab.routers();

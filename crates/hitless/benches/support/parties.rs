@@ -83,7 +83,7 @@ impl Parties {
 
     /// Waits for something to come true, for far longer than it should take.
     pub fn expect(&mut self, what: &str, mut holds: impl FnMut(&mut Self) -> bool) {
-        let deadline = Instant::now() + Duration::from_secs(180);
+        let deadline = Instant::now() + Duration::from_secs(90);
         while !holds(self) {
             if Instant::now() > deadline {
                 let all =

@@ -173,11 +173,9 @@ fn an_example_is_written_from_a_name_or_a_graph_and_gets_a_plan() {
 #[test]
 fn an_end_that_the_plan_allows_is_no_harm_in_its_report() {
     let desk = Desk::new("drain");
-    desk.append("before/core.conf", "interface lo\n ip address 198.18.0.1/32\n ip ospf area 0\n");
-    let harms = |flags: &str| {
-        assert_eq!(desk.run(&format!("plan {CHANGE} -o plan {flags}")).status, 0);
-        assert_eq!(desk.run("report plan -o page.md").status, 0);
-        desk.read("page.md").split("\n#").filter(|part| part.contains("direct push")).any(|it| it.contains("198.18"))
-    };
-    assert_eq!([harms(""), harms("--allow-loss 198.18.0.0/15")], [true, false]);
+    desk.append("after/east.conf", "router bgp 64500\n neighbor 192.0.2.6 shutdown\n");
+    assert_eq!(desk.run(&format!("check {CHANGE} --report unmeant.md")).status, 1);
+    assert_eq!(desk.run(&format!("plan {CHANGE} -o plan --allow-loss 0.0.0.0/0")).status, 0);
+    assert_eq!(desk.run("report plan -o meant.md").status, 0);
+    assert_eq!(["meant.md", "unmeant.md"].map(|page| desk.read(page).contains("nothing, in any order")), [true, false]);
 }

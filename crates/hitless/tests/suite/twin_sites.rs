@@ -224,7 +224,7 @@ fn a_neighbour_beyond_the_island_is_heard_and_what_it_would_be_told_is_left_to_t
     let mut speaker = Speaker::greet(listener.accept().unwrap().0, 64511, 90, &[]);
     speaker.send(&announcement([0], &[64511, 7], &[]));
     let path =
-        || desk.run("twin routes --state w1 --json").json()["ases"]["64506"]["as6a"]["24.1.0.0/24"]["as_path"].take();
+        || desk.run("twin routes --state w1 --json").json()["ases"]["64506"]["as6a"]["1.0.0.0/24"]["as_path"].take();
     parties.expect("the route arrives", |_| path() == serde_json::json!([64507, 64511, 7]));
 
     let event = |phrase| desk.command("twin event --state w1 --json").arg(phrase).output().unwrap();

@@ -3,7 +3,8 @@
 //! A party may publish only on subjects that end in its own name, and subscribe only to the deliveries of its own
 //! stream. It has no access to JetStream's API, and the streams answer nobody, so it cannot make the server speak for it.
 
-use std::sync::{Arc, Mutex};
+use std::collections::BTreeSet;
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use async_nats::{Client, ConnectOptions};
@@ -58,19 +59,33 @@ impl JetStream {
         let address: async_nats::ServerAddr = server.parse().map_err(|cause| {
             roster.error(format!("`server` is no address: {cause}"), "write nats://host:port or tls://host:port")
         })?;
-        let (sink, last) = (Arc::new(sink), Mutex::new(String::new()));
-        let tell = sink.clone();
-        let options = options(roster, party)?.retry_on_initial_connect().event_callback(move |event| {
-            let notice = format!("NATS: {event}");
-            if last.lock().is_ok_and(|mut last| std::mem::replace(&mut *last, notice.clone()) != notice) {
-                tell(Arrival::Notice(notice));
+        let (sink, told) = (Arc::new(sink), Mutex::new(BTreeSet::new()));
+        let notices = sink.clone();
+        // Each notice is given once, until the connection is made anew.
+        let tell = Arc::new(move |notice: String| {
+            let mut told = told.lock().unwrap_or_else(PoisonError::into_inner);
+            if notice == async_nats::Event::Connected.to_string() {
+                told.clear();
             }
+            if told.insert(notice.clone()) {
+                notices(Arrival::Notice(format!("NATS: {notice}")));
+            }
+        });
+        let events = tell.clone();
+        let options = options(roster, party)?.event_callback(move |event| {
+            events(event.to_string());
             async {}
         });
         let (site, party, runtime) = (roster.name.clone(), party.to_owned(), runtime()?);
         let (sender, mut outgoing) = mpsc::channel::<(String, Vec<u8>)>(1024);
         let serve = async move {
-            let client = options.connect(address).await.ok()?;
+            let client = loop {
+                match options.clone().connect(address.clone()).await {
+                    Ok(client) => break client,
+                    Err(cause) => tell(format!("cannot connect: {cause}")),
+                }
+                tokio::time::sleep(Duration::from_millis(250)).await;
+            };
             let mut incoming = client.subscribe(deliveries(&site, &party)).await.ok()?;
             let prefix = subject(&site, &party, "");
             tokio::spawn(async move {
