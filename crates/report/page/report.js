@@ -104,7 +104,8 @@ function showStep(parent, [, purpose, parts], title) {
   parts.forEach((lines, at) => {
     if (lines.length === 0) return;
     add(parent, "h5", PARTS[at]);
-    add(parent, "pre", lines.map((line) => data.texts[line]).join("\n"));
+    const block = add(parent, "pre");
+    for (const line of lines) add(block, "span", data.texts[line]);
   });
 }
 

@@ -20,6 +20,7 @@ use hitless_verify::{Story, Task};
 
 pub use self::markup::markdown;
 pub use self::page::html;
+pub use self::summary::promise;
 pub use self::traffic::Measurement;
 
 /// What is known of a change.

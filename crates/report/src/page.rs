@@ -48,7 +48,8 @@ fn data(dossier: Dossier<'_>) -> Result<String, Error> {
 pub fn html(dossier: Dossier<'_>) -> Result<String, Error> {
     let summary = Summary::new(dossier);
     let section = |(heading, items): &(&str, Vec<String>)| {
-        let items: String = items.iter().map(|item| format!("<li>{}</li>", escaped(item))).collect();
+        let items: String =
+            items.iter().map(|item| format!("<li>{}</li>", escaped(&item.replace(" -> ", " → ")))).collect();
         format!("<section><h2>{heading}</h2><ul>{items}</ul></section>\n")
     };
     let figures: String = dossier.measurements.iter().map(|(name, run)| run.figure(name)).collect();

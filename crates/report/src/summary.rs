@@ -104,13 +104,21 @@ fn assumptions<'a>(dossier: Dossier<'_>, findings: impl Iterator<Item = &'a Find
     items
 }
 
+/// What a safe verdict promises, given what was found about the end of the change.
+pub fn promise(keep: Keep, findings: &[Finding]) -> String {
+    let loses = findings.iter().any(|finding| (finding.kind, finding.when) == (Kind::BlackHole, When::After));
+    let delivery =
+        if loses { "only the traffic that the change itself cuts off is dropped" } else { "no packet is dropped" };
+    match keep {
+        Keep::Exit => format!("{delivery} and each router changes its exit just once"),
+        Keep::Reach => delivery.into(),
+        _ => "delivery is not checked".into(),
+    }
+}
+
 fn headline(dossier: Dossier<'_>, verdict: Verdict) -> String {
     let rules = dossier.task.spec.rules.len();
-    let kept = match dossier.task.keep {
-        Keep::Exit => "no packet is dropped, and each router changes its exit just once",
-        Keep::Reach => "no packet is dropped",
-        _ => "delivery is not checked",
-    };
+    let kept = promise(dossier.task.keep, dossier.checked);
     let more = if rules == 0 { String::new() } else { format!(". The rules of the specification ({rules}) hold too") };
     match (verdict, dossier.plan) {
         (Verdict::Safe, Some((plan, _))) if plan.stages.is_empty() => "There is nothing to do.".to_owned(),

@@ -175,9 +175,8 @@ impl Printer<'_> {
             return self.findings(&planning.findings);
         };
         let kept = match change.keep {
-            Keep::Exit => "no packet is dropped and each router changes its exit just once",
-            Keep::Reach => "no packet is dropped",
-            _ => "the rules hold",
+            Keep::Nothing => "the rules hold".into(),
+            keep => hitless_report::promise(keep, &planning.findings),
         };
         let steps = counted(planning.steps, "step");
         self.line(&match planning.verdict {

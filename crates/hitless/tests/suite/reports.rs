@@ -177,5 +177,6 @@ fn an_end_that_the_plan_allows_is_no_harm_in_its_report() {
     assert_eq!(desk.run(&format!("check {CHANGE} --report unmeant.md")).status, 1);
     assert_eq!(desk.run(&format!("plan {CHANGE} -o plan --allow-loss 0.0.0.0/0")).status, 0);
     assert_eq!(desk.run("report plan -o meant.md").status, 0);
+    assert!(desk.read("meant.md").contains("only the traffic that the change itself cuts off is dropped"));
     assert_eq!(["meant.md", "unmeant.md"].map(|page| desk.read(page).contains("nothing, in any order")), [true, false]);
 }
