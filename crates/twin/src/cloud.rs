@@ -1,5 +1,10 @@
 //! Many avatars in one process, on all cores. What they do does not depend on the number of cores.
+//!
+//! Letters are read in rounds. In a graph, updates from customers are read first, from the bottom of the hierarchy
+//! up, and then the others from the top down. That is one order of BGP's messages among many, but in it few routes are passed on only to be
+//! withdrawn: most ASes decide once.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use hitless_model::{Announcement, Asn};
@@ -7,7 +12,7 @@ use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
-use crate::{Avatar, Event, Graph, Island, Letter, Lone, North, Outbox, Speaker, Tally};
+use crate::{Avatar, Body, Event, Graph, Island, Letter, Lone, North, Outbox, Speaker, Tally};
 
 const SHARDS: usize = 64;
 /// With fewer letters than this, one thread is quicker than several, unless the avatars solve whole networks.
@@ -31,6 +36,8 @@ struct Shard {
     positions: FxHashMap<Asn, usize>,
     /// Letters for these avatars, from each place where some were written.
     inbox: Vec<Vec<Letter>>,
+    /// By stage: the updates that wait until those of all earlier ones have been read.
+    later: BTreeMap<i64, Vec<Letter>>,
     /// The avatars that have heard from their routers.
     woken: Vec<usize>,
 }
@@ -44,11 +51,30 @@ struct Turn {
 }
 
 impl Shard {
-    fn turn(&mut self, round: u64) -> Turn {
+    /// Takes the updates that can wait out of these letters.
+    fn put_off(&mut self, letters: &mut Vec<Letter>) {
+        let stage = |letter: &Letter| {
+            let at = matches!(letter.body, Body::Update { .. }).then(|| self.positions.get(&letter.to))??;
+            let Speaker::Lone(lone) = self.avatars[*at].speaker() else { return None };
+            Some(lone.stage_for(letter.from))
+        };
+        for letter in std::mem::take(letters) {
+            match stage(&letter) {
+                Some(stage) => self.later.entry(stage).or_default().push(letter),
+                None => letters.push(letter),
+            }
+        }
+    }
+
+    /// Reads the inbox, or with a `stage` the updates that have waited there.
+    fn turn(&mut self, round: u64, stage: Option<i64>) -> Turn {
         let (mut out, mut strays) = (Outbox::default(), Vec::new());
         self.woken.drain(..).for_each(|at| self.avatars[at].go_on(&mut out));
-        let mut letters = Vec::with_capacity(self.inbox.iter().map(Vec::len).sum());
-        self.inbox.drain(..).for_each(|more| letters.extend(more));
+        let mut letters = stage.and_then(|stage| self.later.remove(&stage)).unwrap_or_default();
+        for mut more in std::mem::take(&mut self.inbox) {
+            self.put_off(&mut more);
+            letters.append(&mut more);
+        }
         letters.sort_by_cached_key(|letter| letter.to);
         for own in letters.chunk_by(|one, other| one.to == other.to) {
             match self.positions.get(&own[0].to) {
@@ -112,8 +138,10 @@ impl<'de> Deserialize<'de> for Cloud {
 impl Cloud {
     /// The avatars of those ASes of a graph that are `wanted`. None announces anything yet.
     pub fn of_graph(graph: &Graph, wanted: impl Fn(Asn) -> bool) -> Self {
-        let avatar = |asn| Avatar::new(asn, Speaker::Lone(Lone::new(asn, graph.neighbors(asn))));
-        let ases: Vec<Asn> = graph.ases().filter(|&asn| wanted(asn)).collect();
+        let avatar = |(asn, depth): (Asn, Option<u32>)| {
+            Avatar::new(asn, Speaker::Lone(Lone::new(asn, graph.neighbors(asn)).at_depth(depth.unwrap_or(0))))
+        };
+        let ases: Vec<_> = graph.ases().zip(graph.depths()).filter(|&(asn, _)| wanted(asn)).collect();
         ases.into_par_iter().map(avatar).collect::<Vec<_>>().into_iter().collect()
     }
 
@@ -184,12 +212,20 @@ impl Cloud {
 
     /// Lets every avatar read its letters, and says whether there were any. `out` gets what leaves the cloud.
     pub fn round(&mut self, out: &mut Outbox) -> bool {
-        let letters: usize = self.shards.iter().flat_map(|shard| &shard.inbox).map(Vec::len).sum();
-        let busy: Vec<&mut Shard> = self.shards.iter_mut().filter(|shard| !shard.is_quiet()).collect();
+        let quiet = self.shards.iter().all(Shard::is_quiet);
+        let stage = self.shards.iter().filter(|_| quiet).filter_map(|shard| shard.later.keys().next().copied()).min();
+        let due = |shard: &Shard| {
+            shard.inbox.iter().chain(stage.and_then(|own| shard.later.get(&own))).map(Vec::len).sum::<usize>()
+        };
+        let letters = self.shards.iter().map(due).sum::<usize>();
+        let busy: Vec<&mut Shard> =
+            self.shards.iter_mut().filter(|shard| !shard.is_quiet() || due(shard) > 0).collect();
+        // The policy of a graph has one stable state.
+        let turn = |shard: &mut Shard| shard.turn(if self.heavy { self.rounds } else { 0 }, stage);
         let turns: Vec<Turn> = if busy.len() > 1 && (self.heavy || letters > FEW_LETTERS) {
-            busy.into_par_iter().with_max_len(1).map(|shard| shard.turn(self.rounds)).collect()
+            busy.into_par_iter().with_max_len(1).map(turn).collect()
         } else {
-            busy.into_iter().map(|shard| shard.turn(self.rounds)).collect()
+            busy.into_iter().map(turn).collect()
         };
         let any = !turns.is_empty();
         self.rounds = if any { self.rounds + 1 } else { 0 };
@@ -210,8 +246,15 @@ impl Cloud {
         out
     }
 
+    /// Whether BGP has yet to converge here: some update is unread.
+    pub fn has_updates(&self) -> bool {
+        let mut unread = self.shards.iter().flat_map(|shard| shard.inbox.iter().chain(shard.later.values())).flatten();
+        unread.any(|letter| matches!(letter.body, Body::Update { .. }))
+    }
+
     /// Whether no avatar has anything under way.
     pub fn is_idle(&self) -> bool {
-        self.shards.iter().all(Shard::is_quiet) && self.avatars().all(Avatar::is_idle)
+        self.shards.iter().all(|shard| shard.is_quiet() && shard.later.is_empty())
+            && self.avatars().all(Avatar::is_idle)
     }
 }

@@ -134,31 +134,43 @@ impl Graph {
         self.position(asn).map_or(&[], |at| &self.ases[at].1)
     }
 
-    /// ASes of which each is a provider of the next, and the last is the first again.
-    fn provider_cycle(&self) -> Option<Vec<Asn>> {
-        let related = |at: usize, wanted: Relation| {
-            let neighbors = self.ases[at].1.iter().filter(move |(_, relation)| *relation == wanted);
-            neighbors.filter_map(|(asn, _)| self.position(*asn))
-        };
-        // Peel off the ASes with no customer left. Each that remains has a customer that remains.
-        let customers = |(_, neighbors): &(_, Vec<(_, Relation)>)| {
-            neighbors.iter().filter(|(_, relation)| *relation == Relation::Customer).count()
-        };
-        let mut left: Vec<usize> = self.ases.iter().map(customers).collect();
-        let mut bare: Vec<usize> = (0..left.len()).filter(|&at| left[at] == 0).collect();
-        while let Some(at) = bare.pop() {
-            for provider in related(at, Relation::Provider) {
-                left[provider] -= 1;
-                bare.extend((left[provider] == 0).then_some(provider));
+    fn related(&self, at: usize, wanted: Relation) -> impl Iterator<Item = Asn> + '_ {
+        self.ases[at].1.iter().filter(move |(_, relation)| *relation == wanted).map(|(asn, _)| *asn)
+    }
+
+    /// For each AS in order, the longest chain of providers above it; none on or below a cycle of them.
+    pub(crate) fn depths(&self) -> Vec<Option<u32>> {
+        let mut left: Vec<usize> =
+            (0..self.ases.len()).map(|at| self.related(at, Relation::Provider).count()).collect();
+        let (mut depths, mut layer) =
+            (vec![None; left.len()], Vec::from_iter((0..left.len()).filter(|&at| left[at] == 0)));
+        for depth in 0.. {
+            for at in std::mem::take(&mut layer) {
+                depths[at] = Some(depth);
+                for customer in self.related(at, Relation::Customer).filter_map(|asn| self.position(asn)) {
+                    left[customer] -= 1;
+                    layer.extend((left[customer] == 0).then_some(customer));
+                }
+            }
+            if layer.is_empty() {
+                break;
             }
         }
-        let (mut at, mut walk, mut seen) = (left.iter().position(|&left| left > 0)?, Vec::new(), FxHashMap::default());
+        depths
+    }
+
+    /// ASes of which each is a provider of the next, and the last is the first again.
+    fn provider_cycle(&self) -> Option<Vec<Asn>> {
+        // An AS with no depth has a provider with none.
+        let depths = self.depths();
+        let (mut at, mut walk, mut seen) = (depths.iter().position(Option::is_none)?, Vec::new(), FxHashMap::default());
         loop {
             walk.push(self.ases[at].0);
             if let Some(start) = seen.insert(at, walk.len() - 1) {
-                return Some(walk.split_off(start));
+                return Some(walk.drain(start..).rev().collect());
             }
-            at = related(at, Relation::Customer).find(|&next| left[next] > 0)?;
+            let mut providers = self.related(at, Relation::Provider).filter_map(|asn| self.position(asn));
+            at = providers.find(|&next| depths[next].is_none())?;
         }
     }
 }

@@ -34,11 +34,11 @@ struct Timing {
 fn timed(cloud: &mut Cloud, events: impl IntoIterator<Item = (u32, Event)>) -> Timing {
     let (start, before, mut timing) = (Instant::now(), cloud.tally, Timing::default());
     events.into_iter().for_each(|(asn, event)| cloud.report(asn, "", event));
-    let (mut out, mut updates, mut unread) = (Outbox::default(), before.updates, true);
+    let (mut out, mut unread) = (Outbox::default(), true);
     while cloud.round(&mut out) {
         let now = start.elapsed().as_secs_f64();
         timing.seconds[0] = if unread { now } else { timing.seconds[0] };
-        unread = std::mem::replace(&mut updates, cloud.tally.updates) < updates;
+        unread = unread && cloud.has_updates();
         for (_, _, south) in out.south.drain(..) {
             timing.aborted |= matches!(south, South::Done(_, outcome) if outcome.aborts.is_some());
             timing.seconds[1] = now;

@@ -118,18 +118,20 @@ fn orders(graph: &Graph, rng: &mut Rng) -> [(&'static str, Vec<u32>); 3] {
 pub fn islands(graph: &Graph) {
     let (mut cloud, rng) = (Cloud::of_graph(graph, |_| true), &mut Rng::with_seed(3));
     timed(&mut cloud, graph.ases().map(|asn| announce(asn, true)));
-    println!("of 200 link events in an island, the percentage that ends there, by the share of transit ASes in it");
+    println!("of 200 events on links of an island, the percentage that ends there, by the share of transit ASes in it");
     for (name, order) in orders(graph, rng) {
-        let shares = [20, 40, 60, 80, 100].map(|share| {
-            let island = &order[..order.len() * share / 100];
-            let members = BTreeSet::from_iter(island);
-            cloud.restrict(|asn| members.contains(&asn));
-            let events = Vec::from_iter((0..100).flat_map(|_| outage(graph, rng, island, false)));
-            format!(
-                "{share}%: {}",
-                events.into_iter().filter(|event| !timed(&mut cloud, [event.clone()]).aborted).count() / 2
-            )
-        });
-        println!("  {name} ({} transit ASes): {}", order.len(), shares.join(", "));
+        // A stub passes nothing on, so what it would hear cannot come back.
+        for stubs_count in [true, false] {
+            let shares = [20, 40, 60, 80, 100].map(|share| {
+                let island = &order[..order.len() * share / 100];
+                let inside = BTreeSet::from_iter(graph.ases().filter(|asn| island.contains(asn) || !(stubs_count || order.contains(asn))));
+                cloud.restrict(|asn| inside.contains(&asn));
+                let is_inner = |(_, event): &(u32, Event)| matches!(event, Event::Link { interface, .. } if island.iter().any(|own| own.to_string() == *interface));
+                let outages = std::iter::repeat_with(|| outage(graph, rng, island, false)).filter(|own| is_inner(&own[0]));
+                let ended = outages.take(100).flatten().filter(|event| !timed(&mut cloud, [event.clone()]).aborted);
+                format!("{share}%: {}", ended.count() / 2)
+            });
+            println!("  {name} of {}, stubs abort {stubs_count}: {}", order.len(), shares.join(", "));
+        }
     }
 }

@@ -113,6 +113,8 @@ pub struct Lone {
     links: Vec<Link>,
     /// By relation: whether it has such a neighbour.
     has: [bool; 3],
+    /// The longest chain of providers above it.
+    depth: u32,
     up: bool,
     own: BTreeSet<IpNet>,
     table: FxHashMap<IpNet, Entry>,
@@ -124,7 +126,17 @@ impl Lone {
         let link = |&(asn, relation)| Link { asn, relation, hosted: true, up: true, told: true };
         let (links, mut has) = (neighbors.iter().map(link).collect(), [false; 3]);
         neighbors.iter().for_each(|(_, relation)| has[*relation as usize] = true);
-        Self { ends: asn.into(), links, has, up: true, own: BTreeSet::new(), table: FxHashMap::default() }
+        Self { ends: asn.into(), links, has, depth: 0, up: true, own: BTreeSet::new(), table: FxHashMap::default() }
+    }
+
+    pub(crate) fn at_depth(self, depth: u32) -> Self {
+        Self { depth, ..self }
+    }
+
+    /// When an update from this neighbour is best read: customers' from the bottom up, then others' from the top down.
+    pub(crate) fn stage_for(&self, from: Asn) -> i64 {
+        let paid = self.has[0] && self.link(from).is_some_and(|at| self.links[at].relation == Relation::Customer);
+        if paid { -1 - i64::from(self.depth) } else { self.depth.into() }
     }
 
     /// Says which neighbours have avatars.

@@ -64,7 +64,12 @@ fn a_cloud_does_the_same_on_any_number_of_cores() {
             let mut cloud = Cloud::of_graph(&graph, |_| true);
             [65000, 67000].into_iter().for_each(|origin| cloud.report(origin, "", announce(origin, true)));
             assert!(cloud.run().letters.is_empty() && cloud.is_idle());
-            (cloud.tally, cloud.paths(67000).paths)
+            let (paths, announced) = (cloud.paths(67000).paths, cloud.tally.updates);
+            [65000, 67000].into_iter().for_each(|origin| cloud.report(origin, "", announce(origin, false)));
+            cloud.run();
+            // A withdrawal sets off no hunt through ever longer paths.
+            assert!(cloud.paths(67000).paths.is_empty() && cloud.tally.updates < 3 * announced, "{:?}", cloud.tally);
+            (cloud.tally, paths)
         })
     };
     let one = run(1);
