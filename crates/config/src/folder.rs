@@ -1,13 +1,20 @@
 //! Which files of a folder make up which router.
 
+use std::cell::Cell;
 use std::path::Path;
 
 use hitless_model::{Error, Place};
+
+use crate::MAX_FILE_SIZE;
 
 pub const LAYOUT: &str =
     "give a folder with one file for each router, or one folder for each router with a file for each daemon";
 /// How deep folders may lie in the one that is given.
 const DEPTH: usize = 8;
+const MOST_ROUTERS: usize = 5000;
+/// Links can make few folders into very many.
+const MOST_ENTRIES: usize = 100_000;
+const MOST_BYTES: u64 = 2 << 30;
 
 /// The files of one router, by their paths from the folder that is given.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
@@ -31,7 +38,22 @@ struct Contents {
     folders: Vec<String>,
 }
 
-pub fn list(root: &Path) -> Result<Listing, Error> {
+/// The folder that is given, and how many files and folders have been met in it.
+struct Root<'a> {
+    path: &'a Path,
+    met: Cell<usize>,
+}
+
+impl Root<'_> {
+    fn too_large(&self, what: String) -> Error {
+        let help = "check that it is the right folder; a router that is left out counts as an outside neighbour";
+        Error::new("folder-too-large", format!("the folder holds more than {what}"), help)
+            .at(Place::new(self.path.to_string_lossy(), 0))
+    }
+}
+
+pub fn list(path: &Path) -> Result<Listing, Error> {
+    let root = &Root { path, met: Cell::new(0) };
     let mut listing = Listing::default();
     let mut top = contents(root, "")?;
     let mut wiring = top.files.clone();
@@ -45,17 +67,26 @@ pub fn list(root: &Path) -> Result<Listing, Error> {
     }
     listing.wiring = wiring.into_iter().find(|file| is_wiring(file));
     routers(root, top, 0, &mut listing.routers)?;
-    Ok(listing)
+    let files = listing.routers.iter().flat_map(|router| &router.files);
+    // A file that is too large by itself is named when it is read.
+    let sizes = files.filter_map(|file| path.join(file).metadata().ok()).map(|file| file.len().min(MAX_FILE_SIZE));
+    if listing.routers.len() > MOST_ROUTERS {
+        Err(root.too_large(format!("{MOST_ROUTERS} routers")))
+    } else if sizes.sum::<u64>() > MOST_BYTES {
+        Err(root.too_large(format!("{} GiB of configurations", MOST_BYTES >> 30)))
+    } else {
+        Ok(listing)
+    }
 }
 
 /// Adds the routers in a folder that is not itself one router.
-fn routers(root: &Path, inside: Contents, depth: usize, found: &mut Vec<Entry>) -> Result<(), Error> {
+fn routers(root: &Root<'_>, inside: Contents, depth: usize, found: &mut Vec<Entry>) -> Result<(), Error> {
     let files = inside.files.into_iter().filter(|file| !is_skipped(file));
     found.extend(files.map(|file| Entry { name: stem(&file).to_owned(), files: vec![file] }));
     for folder in inside.folders.into_iter().filter(|folder| !["tables", "CVS"].contains(&base(folder))) {
         if depth == DEPTH {
             let error = Error::new("unreadable-folder", format!("folders lie more than {DEPTH} deep"), LAYOUT);
-            return Err(error.at(Place::new(root.join(folder).to_string_lossy(), 0)));
+            return Err(error.at(Place::new(root.path.join(folder).to_string_lossy(), 0)));
         }
         let inside = contents(root, &folder)?;
         match files_of_router(root, &inside)? {
@@ -67,7 +98,7 @@ fn routers(root: &Path, inside: Contents, depth: usize, found: &mut Vec<Entry>) 
 }
 
 /// The files to read, if a folder is one router's and not a site's.
-fn files_of_router(root: &Path, inside: &Contents) -> Result<Option<Vec<String>>, Error> {
+fn files_of_router(root: &Root<'_>, inside: &Contents) -> Result<Option<Vec<String>>, Error> {
     let mut files: Vec<String> = inside.files.iter().filter(|file| !is_skipped(file)).cloned().collect();
     let own = files.len();
     // A copy of a Linux router's /etc.
@@ -97,8 +128,8 @@ fn files_of_router(root: &Path, inside: &Contents) -> Result<Option<Vec<String>>
     })
 }
 
-fn contents(root: &Path, folder: &str) -> Result<Contents, Error> {
-    let dir = if folder.is_empty() { root.to_owned() } else { root.join(folder) };
+fn contents(root: &Root<'_>, folder: &str) -> Result<Contents, Error> {
+    let dir = if folder.is_empty() { root.path.to_owned() } else { root.path.join(folder) };
     let unreadable = |cause: std::io::Error| {
         let (code, message) = match cause.kind() {
             std::io::ErrorKind::NotFound => ("missing-folder", "there is no such folder".to_owned()),
@@ -109,6 +140,9 @@ fn contents(root: &Path, folder: &str) -> Result<Contents, Error> {
     };
     let mut found = Contents::default();
     for entry in std::fs::read_dir(&dir).map_err(unreadable)? {
+        if root.met.replace(root.met.get() + 1) == MOST_ENTRIES {
+            return Err(root.too_large(format!("{MOST_ENTRIES} files and folders")));
+        }
         let entry = entry.map_err(unreadable)?;
         let name = entry.file_name().to_string_lossy().into_owned();
         let mut kind = entry.file_type().map_err(unreadable)?;
@@ -148,16 +182,16 @@ pub fn stem(path: &str) -> &str {
 }
 
 fn is_configuration(path: &str) -> bool {
-    [".conf", ".cfg"].iter().any(|end| path.ends_with(end)) && !is_skipped(path)
+    [".conf", ".cfg"].iter().any(|end| path.to_lowercase().ends_with(end)) && !is_skipped(path)
 }
 
 /// Whether only the folder of a Linux router has a file of this name.
 fn is_linux(path: &str) -> bool {
     const DAEMONS: [&str; 13] = [
-        "frr", "Quagga", "zebra", "mgmtd", "staticd", "bgpd", "ospfd", "ospf6d", "isisd", "ripd", "ripngd", "ldpd",
+        "frr", "quagga", "zebra", "mgmtd", "staticd", "bgpd", "ospfd", "ospf6d", "isisd", "ripd", "ripngd", "ldpd",
         "bfdd",
     ];
-    let name = base(path);
+    let name = &*base(path).to_lowercase();
     ["interfaces", "hostname"].contains(&name)
         || name.strip_suffix(".conf").is_some_and(|daemon| DAEMONS.contains(&daemon))
 }

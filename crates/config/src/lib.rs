@@ -18,6 +18,7 @@
 //! # Ok::<(), hitless_model::Error>(())
 //! ```
 
+mod capture;
 mod device;
 mod dialect;
 mod folder;

@@ -9,7 +9,7 @@ use rayon::prelude::*;
 
 use crate::folder::{self, Entry, LAYOUT};
 use crate::origin::File;
-use crate::{Device, dialect, frr, interfaces, ios, iosxr, junos, read_text, wiring};
+use crate::{Device, capture, dialect, frr, interfaces, ios, iosxr, junos, read_text, wiring};
 
 /// The configurations of a network at one time.
 #[derive(Clone, Debug)]
@@ -157,15 +157,19 @@ fn parse(dir: &Path, entry: &Entry, files: &[(String, String)]) -> Result<Option
 }
 
 /// The router that these files configure, if there are any. It is called `fallback` unless they name it.
-fn device(root: &Path, fallback: &str, mut texts: Vec<(&str, &str)>) -> Result<Option<Device>, Error> {
+fn device(root: &Path, fallback: &str, saved: Vec<(&str, &str)>) -> Result<Option<Device>, Error> {
+    let inner = saved.iter().map(|(name, text)| capture::configuration(&root.join(name).to_string_lossy(), text));
+    let inner = inner.collect::<Result<Vec<_>, _>>()?;
+    let mut texts = Vec::from_iter(saved.iter().zip(&inner).map(|((name, _), text)| (*name, &**text)));
     let named = texts.iter().position(|(name, _)| name.ends_with("/hostname") && texts.len() > 1);
     let hostname = named.and_then(|at| texts.remove(at).1.split_whitespace().next()).map(str::to_owned);
     // The daemons read their own files only if there is no integrated one.
-    if texts.iter().any(|(name, text)| name.ends_with("/frr.conf") && has_statements(text)) {
-        texts.retain(|(name, text)| name.ends_with("/frr.conf") || interfaces::is_in(text));
+    let is = |name: &str, end: &str| name.to_lowercase().ends_with(end);
+    if texts.iter().any(|(name, text)| is(name, "/frr.conf") && has_statements(text)) {
+        texts.retain(|(name, text)| is(name, "/frr.conf") || interfaces::is_in(text));
     }
     // The kernel has its addresses first, and then zebra starts.
-    texts.sort_by_cached_key(|(name, text)| (!interfaces::is_in(text), !name.ends_with("zebra.conf")));
+    texts.sort_by_cached_key(|(name, text)| (!interfaces::is_in(text), !is(name, "zebra.conf")));
     let Some(&(first, _)) = texts.first() else { return Ok(None) };
     if texts.iter().all(|(_, text)| text.trim().is_empty()) {
         let error =

@@ -4,12 +4,13 @@ use std::io::Read;
 use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
-use hitless_model::{Error, Place};
+use hitless_model::{Error, Place, is_pager, unpaged};
 
 /// The largest file that is read, in bytes.
 pub const MAX_FILE_SIZE: u64 = 64 << 20;
 
-/// Reads a text file in UTF-8, UTF-16 or Windows-1252, with any line endings. The result has `\n` alone.
+/// Reads a text file in UTF-8, UTF-16 or Windows-1252, with any line endings. The result has `\n` alone, and
+/// nothing that a terminal or its pager left.
 pub fn read_text(path: &Path) -> Result<String, Error> {
     read_text_within(path, MAX_FILE_SIZE)
 }
@@ -47,7 +48,21 @@ pub fn decode_text(path: &Path, bytes: Vec<u8>) -> Result<String, Error> {
         let error = Error::new("not-text", "the file is not text", "move it out of the folder, or unpack it");
         return Err(error.at(Place::new(path.to_string_lossy(), 0)));
     }
-    Ok(if text.contains('\r') { text.replace("\r\n", "\n").replace('\r', "\n") } else { text })
+    if !text.contains(['\r', '\u{1b}', '\u{8}'])
+        && !["--More--", "- More -", "-(more"].iter().any(|own| text.contains(own))
+    {
+        return Ok(text);
+    }
+    let lines = text.trim_end_matches(['\r', '\n']).split('\n');
+    if lines.clone().next_back().is_some_and(is_pager) {
+        let error =
+            Error::new("cut-short", "the capture is cut short at a pager's prompt", "save it again, with paging off");
+        return Err(error.at(Place::new(path.to_string_lossy(), lines.count() as u32)));
+    }
+    // A terminal may send several returns before a line feed, or one after it. Any other ends a line, as on an old Mac.
+    let lines =
+        text.split('\n').map(|line| unpaged(line.trim_end_matches('\r')).trim_matches('\r').replace('\r', "\n"));
+    Ok(lines.collect::<Vec<_>>().join("\n"))
 }
 
 fn decode(bytes: Vec<u8>) -> String {

@@ -42,7 +42,7 @@ pub fn parse(file: &str, text: &str) -> Result<Vec<[Port; 2]>, Error> {
         })?;
         cables.extend(topology.edges.into_iter().map(|edge| [edge.node1, edge.node2]));
     } else {
-        let graphviz = file.ends_with(".dot");
+        let graphviz = file.to_lowercase().ends_with(".dot");
         for (line, number) in text.lines().zip(1..) {
             let line = line.split(['#', '[']).next().unwrap_or_default().split("//").next().unwrap_or_default();
             // A spreadsheet's titles stand above the cables, and name no numbered port.

@@ -60,7 +60,8 @@ fn is_toml(path: &Path, text: &str) -> bool {
             && !line.contains('@');
         heading || line.starts_with("[[") || key.is_some_and(|key| !key.is_empty() && !key.contains(' '))
     };
-    first.is_none_or(begins) || (path.extension().is_some_and(|end| end == "toml") && text.contains("[["))
+    first.is_none_or(begins)
+        || (path.extension().is_some_and(|end| end.eq_ignore_ascii_case("toml")) && text.contains("[["))
 }
 
 fn feed(path: &Path, content: Content, border: &Border, bindings: &[Binding]) -> Result<Option<Feed>, Error> {

@@ -22,6 +22,7 @@ mod ospf;
 mod overlay;
 mod policy;
 mod routes;
+mod screen;
 mod visit;
 
 pub use bgp::*;
@@ -39,4 +40,5 @@ pub use ospf::*;
 pub use overlay::*;
 pub use policy::*;
 pub use routes::*;
+pub use screen::*;
 pub use visit::*;

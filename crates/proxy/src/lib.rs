@@ -8,6 +8,8 @@
 //! `control` takes [`Order`]s on a local socket. [`run`] starts it all, and [`hear`] a session that only receives.
 
 mod control;
+#[cfg(test)]
+mod fuzz;
 mod hear;
 mod relay;
 mod serve;

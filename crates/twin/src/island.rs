@@ -55,13 +55,12 @@ fn assign(network: &Network, subnets: &Subnets<'_>) -> Result<Vec<Asn>, Error> {
     network.ids().map(asn).collect()
 }
 
+/// A router, and the address in one of its `neighbor` statements.
+type Neighbor = (RouterId, IpAddr);
+
 /// What the routers at both ends make of a session that might be, each with its `neighbor` statement. Nothing if neither
 /// would open it, and no bond where it is as the router would think by itself.
-fn bond(
-    fabric: &Fabric,
-    session: usize,
-    ends: [(RouterId, IpAddr); 2],
-) -> Option<[((RouterId, IpAddr), Option<Bond>); 2]> {
+fn bond(fabric: &Fabric, session: usize, ends: [(RouterId, IpAddr); 2]) -> Option<[(Neighbor, Option<Bond>); 2]> {
     let pair = [fabric.end(Link::new(session, 0))?, fabric.end(Link::new(session, 1))?];
     let sends_from_there = [0, 1].map(|at| {
         let (router, own) = ends[at];

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use hitless_model::{Dialect, Error, Finding, Kind, Place, Severity};
+use hitless_model::{Dialect, Error, Finding, Kind, Severity};
 
 use super::config::{Config, Numbering};
 use super::node::Body;
@@ -37,21 +37,9 @@ pub fn read(dialect: Dialect, fallback: &str, files: &[(Arc<File>, &str)]) -> Re
             }
         }
         config = parser.config;
-        rejected.extend(cut_short(file, text));
     }
     number_lists(&mut config);
     Ok(Device::new(config, files, rejected))
-}
-
-/// A warning for output of IOS that lacks its last line. What is missing would be planned as removed, or as not there.
-fn cut_short(file: &File, text: &str) -> Option<Finding> {
-    let is_output = text.lines().take(10).any(|line| line.starts_with("Current configuration"));
-    (is_output && !text.lines().rev().any(|line| line.trim() == "end")).then(|| {
-        let finding =
-            Finding::new(Kind::Assumption, Severity::Warning, "the file has no `end`, and is taken to be whole");
-        let place = Place::new(file.path.clone(), text.lines().count() as u32);
-        finding.at(place).help("if it was cut short, save the configuration again")
-    })
 }
 
 /// Gives the lists whose numbers do not count the same ones, so that they compare by their entries.

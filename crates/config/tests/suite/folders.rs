@@ -165,3 +165,23 @@ fn a_long_routes_file_keeps_its_order_and_its_lines() {
     assert!(repeated.message.ends_with("on line 6") && repeated.place.unwrap().line == 9003);
     assert_eq!(RoutesFile::parse("r", &(text + "med = -1")).unwrap_err().place.unwrap().line, 9001);
 }
+
+#[test]
+fn a_folder_past_a_limit_is_refused_unread() {
+    let refusal = |count: usize, size: u64| {
+        let folder = folder(&[]);
+        (0..count).for_each(|at| fs::File::create(folder.path().join(at.to_string())).unwrap().set_len(size).unwrap());
+        Snapshot::read(folder.path()).unwrap_err().message
+    };
+    assert_eq!(refusal(5001, 1), "the folder holds more than 5000 routers");
+    assert_eq!(refusal(40, 60 << 20), "the folder holds more than 2 GiB of configurations");
+
+    let maze = folder(&[(".0/a.conf", "!")]);
+    for (level, link) in (1..7).flat_map(|level| (0..9).map(move |link| (level, link))) {
+        let own = maze.path().join(format!(".{level}"));
+        fs::create_dir_all(&own).unwrap();
+        std::os::unix::fs::symlink(format!("../.{}", level - 1), own.join(link.to_string())).unwrap();
+    }
+    let message = Snapshot::read(&maze.path().join(".6")).unwrap_err().message;
+    assert_eq!(message, "the folder holds more than 100000 files and folders");
+}

@@ -159,13 +159,6 @@ fn an_access_list_picks_no_routes_on_nxos() {
 }
 
 #[test]
-fn output_that_is_cut_short_gets_a_warning() {
-    let text = "Current configuration : 90 bytes;hostname r1";
-    assert_eq!(device("ios", text).findings()[0].place.as_ref().unwrap().line, 3);
-    assert_eq!(device("ios", &format!("{text};end")).findings(), []);
-}
-
-#[test]
 fn a_tunnel_reaches_what_may_enter_it() {
     let tunnel = "interface Tunnel1; ip unnumbered Lo0; tunnel mode mpls traffic-eng; tunnel destination 10.0.0.9;";
     let first = |more: &str| reach("ios", &format!("{tunnel}{more}")).remove(0);

@@ -223,6 +223,11 @@ fn files_of_version_1_still_open() {
     let statuses = ["verify plan.json", "runbook plan.json", &format!("plan {CHANGE} --spec rules.spec")]
         .map(|words| desk.run(words).status);
     assert_eq!(statuses, [0, 0, 0]);
+    let east = hitless_run::Inventory::read(&desk.0.path().join("routers.toml")).unwrap().target("east").unwrap();
+    assert_eq!(
+        (east.user.as_deref(), &*east.host, east.port, east.sudo),
+        (Some("noc"), "192.0.2.10", Some(2222), true)
+    );
     for folder in ["igp", "planes"] {
         assert_eq!(["verify", "runbook"].map(|word| desk.run(&format!("{word} {folder}/plan.json")).status), [0, 0]);
     }

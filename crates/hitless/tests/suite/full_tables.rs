@@ -3,7 +3,7 @@
 #[path = "../../benches/support/backbone.rs"]
 pub mod backbone;
 #[path = "../../benches/support/internet.rs"]
-mod internet;
+pub mod internet;
 
 use std::collections::BTreeSet;
 
@@ -12,7 +12,7 @@ use tempfile::TempDir;
 
 use self::backbone::{Backbone, FirstPeer};
 
-const EQUAL: FirstPeer = FirstPeer { local_pref: 100, shutdown: false };
+pub const EQUAL: FirstPeer = FirstPeer { local_pref: 100, shutdown: false };
 const LAST: FirstPeer = FirstPeer { local_pref: 50, ..EQUAL };
 const SHUT: FirstPeer = FirstPeer { shutdown: true, ..EQUAL };
 

@@ -2,6 +2,7 @@
 
 mod backbones;
 mod behaviours;
+mod captures;
 mod cli;
 mod commits;
 mod compare;
@@ -15,6 +16,7 @@ mod domains;
 mod drains;
 mod findings;
 mod full_tables;
+mod fuzz;
 mod gadgets;
 mod harness;
 mod igp_changes;

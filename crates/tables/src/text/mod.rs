@@ -111,29 +111,16 @@ fn as_shown(line: &str) -> Cow<'_, str> {
     if plain && !line.trim_start().starts_with("--") {
         return Cow::Borrowed(line);
     }
-    let (mut shown, mut column, mut signs) = (Vec::new(), 0usize, line.chars());
-    while let Some(sign) = signs.next() {
+    let mut shown = String::with_capacity(line.len());
+    for sign in hitless_model::unpaged(line).chars() {
         match sign {
-            '\r' => column = 0,
-            '\u{8}' => column = column.saturating_sub(1),
-            '\t' => column = (column / 8 + 1) * 8,
-            '\u{1b}' if signs.find(char::is_ascii_alphabetic) == Some('K') => shown.truncate(column),
-            '\u{1b}' | '\u{200b}' | '\u{feff}' => {}
-            _ => {
-                shown.resize(shown.len().max(column + 1), b' ');
-                shown[column] = if sign.is_whitespace() {
-                    b' '
-                } else {
-                    u8::try_from(sign).ok().filter(u8::is_ascii).unwrap_or(b'_')
-                };
-                column += 1;
-            }
+            '\t' => shown.push_str(&"        "[shown.len() % 8..]),
+            '\r' | '\u{200b}' | '\u{feff}' => {}
+            _ if sign.is_whitespace() => shown.push(' '),
+            _ => shown.push(if sign.is_ascii() { sign } else { '_' }),
         }
     }
-    let shown = String::from_utf8_lossy(&shown);
-    // Some logs drop the backspaces, and keep the prompt with the spaces that wiped it.
-    let rest = shown.trim_start().strip_prefix("--More--").map(|rest| rest.strip_prefix("         ").unwrap_or(rest));
-    Cow::Owned(rest.unwrap_or(&shown).to_owned())
+    Cow::Owned(shown)
 }
 
 fn heading(line: &str) -> Option<Heading> {

@@ -68,14 +68,14 @@ fn problem(steps: &Steps, fates: &[Fates; 2], movers: &[usize]) -> Problem {
         *exits.entry((router, neighbor)).or_insert(next)
     };
     let mut destination = Destination::default();
-    for node in 0..steps[0].len() {
+    for (node, (old, new)) in steps[0].iter().zip(&steps[1]).enumerate() {
         let mut way = |side: usize, when| {
             let hop = |step: &Step| match *step {
                 Step::Router(next) => Hop::Node(next as usize),
                 Step::Exit(neighbor) => Hop::Exit(number(node, neighbor)),
                 Step::Drop => Hop::Drop,
             };
-            Way { when, hops: steps[side][node].iter().map(hop).collect() }
+            Way { when, hops: [old, new][side].iter().map(hop).collect() }
         };
         destination.nodes.push(match movers.binary_search(&node) {
             Ok(mover) => vec![way(0, vec![(mover, Side::Old)]), way(1, vec![(mover, Side::New)])],

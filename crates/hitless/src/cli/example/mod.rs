@@ -12,7 +12,8 @@ use include_dir::{Dir, DirEntry, include_dir};
 use self::graph::Graph;
 use crate::print;
 
-static BUNDLED: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/../../examples");
+/// A link to the examples, so that the packaged crate has them too.
+static BUNDLED: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/src/cli/example/bundled");
 
 #[derive(Args)]
 pub struct Example {
