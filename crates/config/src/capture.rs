@@ -76,7 +76,9 @@ pub fn configuration<'a>(path: &str, text: &'a str) -> Result<Cow<'a, str>, Erro
         return Err(error("two-configurations", "a second configuration begins here", help, *at));
     }
     let lines = Vec::from_iter(text.lines());
-    let close = (start + 1..lines.len()).find(|&at| lines[at].starts_with(prompt));
+    // Junos may print a banner above its prompt.
+    let closes = |line: &str| [prompt, "{master", "{backup", "{primary"].iter().any(|start| line.starts_with(start));
+    let close = (start + 1..lines.len()).find(|&at| closes(lines[at]));
     if close.is_none() && !ended {
         let help = "save it again, up to the next prompt; if it is whole, remove the line with the command";
         return Err(error("cut-short", "the capture is cut short: no prompt follows the configuration", help, last));

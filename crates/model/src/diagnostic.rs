@@ -42,6 +42,16 @@ impl PartialEq for Source {
 
 impl Eq for Source {}
 
+/// A message without the middle of what it quotes, if that is a line of thousands of words.
+fn shortened(mut message: String) -> String {
+    const KEPT: usize = 2000;
+    if message.len() > 2 * KEPT {
+        let middle = message.floor_char_boundary(KEPT)..message.ceil_char_boundary(message.len() - KEPT);
+        message.replace_range(middle, " ... ");
+    }
+    message
+}
+
 /// Input that we cannot use, or a failure to run.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, thiserror::Error, JsonSchema)]
 #[non_exhaustive]
@@ -59,7 +69,7 @@ pub struct Error {
 impl Error {
     /// An error with its cause and its remedy.
     pub fn new(code: &'static str, message: impl Into<String>, help: impl Into<String>) -> Self {
-        Self { code, message: message.into(), place: None, help: help.into() }
+        Self { code, message: shortened(message.into()), place: None, help: help.into() }
     }
 
     /// Adds the place.
@@ -272,7 +282,7 @@ impl Finding {
             kind,
             when: When::Before,
             severity,
-            message: message.into(),
+            message: shortened(message.into()),
             prefixes: Vec::new(),
             routers: Vec::new(),
             place: None,

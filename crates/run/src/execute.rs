@@ -41,6 +41,8 @@ impl Default for Options {
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub enum Progress<'a> {
+    /// The routers are being read.
+    Reading,
     /// A stage begins.
     Stage {
         /// Its number, from 1.
@@ -76,6 +78,7 @@ pub enum Progress<'a> {
 impl fmt::Display for Progress<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
+            Self::Reading => f.write_str("reading the routers"),
             Self::Stage { number, of, stage } => write!(f, "stage {number} of {of}: {}", stage.title),
             Self::Entered { router, purpose } => write!(f, "  {router}: {purpose}"),
             Self::Waiting { router, until } => write!(f, "  waiting until {router} {until}"),

@@ -4,6 +4,7 @@
 //! that into the neutral model and [`write`] into text or commands.
 
 mod block;
+mod calls;
 mod careful;
 mod config;
 mod edits;

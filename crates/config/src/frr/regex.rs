@@ -1,31 +1,13 @@
 //! FRR's regular expressions: POSIX extended ones, in which `_` is a boundary between words.
 
-use std::collections::HashMap;
-use std::sync::{LazyLock, Mutex, PoisonError};
-
 use hitless_model::Pattern;
-use regex::RegexBuilder;
 
 /// The most memory that one compiled expression may take.
 const SIZE_LIMIT: usize = 1 << 20;
-/// How many compiled expressions are remembered. The routers of a network mostly share theirs.
-const REMEMBERED: usize = 4096;
 
 /// The expression, unless it is malformed, too large, or has something that we cannot translate exactly.
 pub fn compile(source: &str) -> Option<Pattern> {
-    static KNOWN: LazyLock<Mutex<HashMap<String, Option<Pattern>>>> = LazyLock::new(Mutex::default);
-    let known = || KNOWN.lock().unwrap_or_else(PoisonError::into_inner);
-    if let Some(pattern) = known().get(source) {
-        return pattern.clone();
-    }
-    let build = |text: String| RegexBuilder::new(&text).size_limit(SIZE_LIMIT).build().ok();
-    let pattern = translate(source).and_then(build).map(Pattern);
-    let mut known = known();
-    if known.len() >= REMEMBERED {
-        known.clear();
-    }
-    known.insert(source.to_owned(), pattern.clone());
-    pattern
+    crate::pattern::compile(translate(source)?, SIZE_LIMIT)
 }
 
 fn translate(source: &str) -> Option<String> {

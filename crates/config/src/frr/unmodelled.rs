@@ -7,16 +7,15 @@ use hitless_model::{Family, Grade, Place, Unmodelled};
 use ipnet::IpNet;
 
 use super::block::Block;
-use super::config::{Config, ObjectId, ObjectKind};
+use super::calls::{self, Extent};
+use super::config::{Config, ObjectId};
 use super::grammar::{Class, Reach, Setting};
 use super::lower::areas_of;
 use super::opaque::{Node, Opaque};
 use super::speaker::{PeerId, Speaker};
 use super::statement::Statement;
+use crate::limits::TOO_MANY_CALLS;
 use crate::origin::Origin;
-
-/// The longest chain of route maps that call each other. FRR gives up at 11, and a plan adds one of its own.
-const MAX_CALL_CHAIN: usize = 8;
 
 type Scope = BTreeSet<IpNet>;
 
@@ -188,14 +187,9 @@ impl<'a> Survey<'a> {
         let mut scopes: BTreeMap<&ObjectId, Scope> = BTreeMap::new();
         for (root, scope) in std::mem::take(&mut self.roots) {
             config.closure([root]).into_iter().for_each(|id| scopes.entry(id).or_default().extend(&scope));
-            if let Some(map) = config.objects.get(root).filter(|_| calls_too_deep(config, root)) {
+            if let Some(map) = config.objects.get(root).filter(|_| calls::extent(config, root) != Extent::Within) {
                 let origin = map.entries.values().next().map(|entry| entry.head.origin.clone()).unwrap_or_default();
-                self.report(
-                    &origin,
-                    root.to_string(),
-                    Grade::Unsupported("calls in a circle or more than 8 maps deep"),
-                    scope,
-                );
+                self.report(&origin, root.to_string(), Grade::Unsupported(TOO_MANY_CALLS), scope);
             }
         }
         let in_ospf = config.used_by(config.ospf.0.iter().flatten().map(|block| &**block));
@@ -236,13 +230,4 @@ fn is_not_for_isis(line: &Statement) -> bool {
     let is_common = matches!(line.setting(), MatchPrefixes | MatchPrefixes6 | MatchAccess | MatchAccess6);
     let is_relative = line.setting() == SetMetric && line.number().is_none();
     line.is_modelled() && (is_relative || (line.text.starts_with("match") && !is_common))
-}
-
-fn calls_too_deep(config: &Config, root: &ObjectId) -> bool {
-    let mut level = BTreeSet::from([root]);
-    for _ in 0..MAX_CALL_CHAIN {
-        let maps = level.iter().filter_map(|id| config.objects.get(*id));
-        level = maps.flat_map(|map| map.uses()).filter(|id| id.kind == ObjectKind::RouteMap).collect();
-    }
-    !level.is_empty()
 }

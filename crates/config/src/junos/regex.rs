@@ -1,32 +1,15 @@
 //! Junos's regular expressions. One over AS paths counts in whole AS numbers; one over communities looks at one
 //! community at a time.
 
-use std::collections::HashMap;
-use std::sync::{LazyLock, Mutex, PoisonError};
-
 use hitless_model::{Community, Pattern};
-use regex::RegexBuilder;
 
 use super::value::asn;
 
 /// The most memory that one compiled expression may take.
 const SIZE_LIMIT: usize = 4 << 20;
-/// How many compiled expressions are remembered. The routers of a network mostly share theirs.
-const REMEMBERED: usize = 4096;
 
 fn compile(text: String) -> Option<Pattern> {
-    static KNOWN: LazyLock<Mutex<HashMap<String, Option<Pattern>>>> = LazyLock::new(Mutex::default);
-    let known = || KNOWN.lock().unwrap_or_else(PoisonError::into_inner);
-    if let Some(pattern) = known().get(&text) {
-        return pattern.clone();
-    }
-    let pattern = RegexBuilder::new(&text).size_limit(SIZE_LIMIT).build().ok().map(Pattern);
-    let mut known = known();
-    if known.len() >= REMEMBERED {
-        known.clear();
-    }
-    known.insert(text, pattern.clone());
-    pattern
+    crate::pattern::compile(text, SIZE_LIMIT)
 }
 
 /// The pattern of an `as-path`, which must match the whole path; none if it is malformed or too large.

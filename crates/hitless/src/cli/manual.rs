@@ -63,7 +63,10 @@ fn every_command_has_an_example_that_parses() {
     let mut commands = Vec::from_iter(Cli::command().get_subcommands().cloned());
     while let Some(command) = commands.pop() {
         let (name, help) = (command.get_name(), command.get_after_help().map(ToString::to_string).unwrap_or_default());
-        let words: Vec<&str> = help.split_whitespace().skip(1).collect();
+        let parts = help.split('\'').zip([false, true].into_iter().cycle());
+        let words =
+            parts.flat_map(|(part, quoted)| if quoted { vec![part] } else { part.split_whitespace().collect() });
+        let words: Vec<&str> = words.skip(1).collect();
         assert!(words.contains(&name) && Cli::try_parse_from(&words).is_ok(), "{name}: {help}");
         commands.extend(command.get_subcommands().cloned());
     }

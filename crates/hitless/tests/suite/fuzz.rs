@@ -156,7 +156,7 @@ fn inventories() {
     let folder = tempfile::tempdir().unwrap();
     let samples = [
         "version = 1\n[defaults]\nuser = 'ops'\n[routers.a]\nhost = '192.0.2.1'\nport = 22\nplatform = 'junos'\n",
-        "a ansible_host=192.0.2.1\n[edge]\ne[01:03] ansible_user='n o'\n[edge:vars]\nansible_port=22\n[up:children]\nedge\n",
+        "a ansible_host=192.0.2.1\n[edge]\ne[01:03] ansible_password='n o'\n[edge:vars]\nansible_port=22\n[up:children]\nedge\n",
         "all:\n  vars: &v {ansible_user: ops}\n  children:\n    edge:\n      hosts:\n        e[1:2]: *v\n        b:\n",
     ];
     let reaches = |all: Inventory| all.names(&[]).is_ok_and(|names| names.iter().all(|name| all.target(name).is_ok()));

@@ -27,6 +27,7 @@ mod iosxr_networks;
 mod junos;
 mod junos_data;
 mod junos_policy;
+mod limits;
 #[path = "../../benches/support/parties.rs"]
 mod parties;
 mod planes;

@@ -129,7 +129,7 @@ impl<'a> Runner<'a> {
 
     /// Reads the routers, and settles on the course that will be proposed.
     fn prepare(&mut self, action: Action) -> Result<(), Break> {
-        self.note("reading the routers");
+        self.operator.progress(Progress::Reading);
         let running = self.fleet.running()?;
         let strays = self.ledger.locate(&running);
         self.on_trial = self.ledger.on_trial();

@@ -1,19 +1,54 @@
 //! Ansible's YAML syntax.
 
+use std::collections::HashMap;
+
 use hitless_model::{Error, Place};
-use yaml_rust2::{Yaml, YamlLoader};
+use yaml_rust2::parser::Parser;
+use yaml_rust2::{Event, ScanError, Yaml, YamlLoader};
 
 use super::ansible::{Tree, key};
 use super::{Settings, bad};
 
 const SHAPE: &str = "each group maps `hosts`, `vars` and `children` to names, as in `all: {hosts: {r1: }}`";
 
+/// The loader copies what an alias stands for. These are the most bytes that it may come to hold.
+const LARGEST: usize = 256 << 20;
+
+/// The line at which the text grows past that.
+fn overgrown(text: &str) -> Result<Option<u32>, ScanError> {
+    let (mut parser, mut size, mut open, mut anchors) = (Parser::new_from_str(text), 0, Vec::new(), HashMap::new());
+    loop {
+        let ((event, mark), start) = (parser.next_token()?, size);
+        size += size_of::<Yaml>();
+        match event {
+            Event::StreamEnd => return Ok(None),
+            Event::SequenceStart(anchor, _) | Event::MappingStart(anchor, _) => open.push((anchor, start)),
+            Event::SequenceEnd | Event::MappingEnd => {
+                anchors.extend(open.pop().map(|(own, start)| (own, size - start)))
+            }
+            Event::Scalar(value, _, anchor, _) => {
+                size += value.len();
+                anchors.insert(anchor, size - start);
+            }
+            Event::Alias(anchor) => size += anchors.get(&anchor).unwrap_or(&0),
+            _ => {}
+        }
+        if size > LARGEST {
+            return Ok(Some(mark.line() as u32));
+        }
+    }
+}
+
 fn load(file: &str, text: &str) -> Result<Yaml, Error> {
-    let documents = YamlLoader::load_from_str(text).map_err(|error| {
+    let malformed = |error: ScanError| {
         let place = Place::new(file, error.marker().line() as u32);
         bad(&place, format!("this is not YAML: {}", error.info()), "correct the line")
-    })?;
-    Ok(documents.into_iter().next().unwrap_or(Yaml::Null))
+    };
+    if let Some(line) = overgrown(text).map_err(malformed)? {
+        let message = format!("with its aliases written out, the file has over {} MiB", LARGEST >> 20);
+        return Err(bad(&Place::new(file, line), message, "use fewer aliases within anchors"));
+    }
+    Ok(YamlLoader::load_from_str(text).map_err(malformed)?.into_iter().next().unwrap_or(Yaml::Null))
 }
 
 fn scalar(node: &Yaml) -> Option<String> {

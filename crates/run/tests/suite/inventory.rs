@@ -129,3 +129,10 @@ fn a_mistake_is_named_with_its_line_and_without_its_password() {
         assert_eq!(error.place.unwrap().line, line, "{text}");
     }
 }
+
+#[test]
+fn aliases_that_multiply_are_refused_before_they_are_copied() {
+    let text = String::from_iter((0..40).map(|at| format!("a{}: &a{0} [*a{at}, *a{at}, *a{at}]\n", at + 1)));
+    let error = read(&[("hosts.yml", &format!("a0: &a0 x\n{text}"))], &[]).unwrap_err();
+    assert_eq!(error.message, "with its aliases written out, the file has over 256 MiB");
+}

@@ -192,7 +192,8 @@ fn with_password(dialect: Dialect, password: &str) -> Snapshot {
         _ => format!("router bgp 64500\n neighbor {WEST} password 7 {password}\n"),
     };
     let mut snapshot = triangle([dialect, Frr, Frr], false);
-    let text = crate::print::running(&snapshot.devices[2]).replace("\nend\n", "\n") + &lines;
+    let text = crate::print::running(&snapshot.devices[2]);
+    let text = text.strip_suffix("end\n").map_or(format!("{text}{lines}"), |body| format!("{body}{lines}end\n"));
     snapshot.devices[2] = Snapshot::from_texts(&[("west", &text)]).unwrap().devices.remove(0);
     assert_eq!(snapshot.devices[2].dialect(), dialect);
     snapshot

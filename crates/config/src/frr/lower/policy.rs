@@ -8,6 +8,7 @@ use hitless_model::{
 };
 use rustc_hash::FxHashMap;
 
+use crate::frr::calls::{self, Extent};
 use crate::frr::config::{Config, Entry, Object, ObjectId, ObjectKind};
 use crate::frr::grammar::Setting;
 use crate::frr::regex;
@@ -86,7 +87,7 @@ impl Policies {
                 let map = |clauses| {
                     Resolved::Map(Arc::new(RouteMap { name: id.name.clone(), clauses, matches_original: false }))
                 };
-                if self.depth >= MAX_DEPTH {
+                if self.depth >= MAX_DEPTH || calls::extent(config, id) == Extent::TooWide {
                     return map(Vec::new());
                 }
                 // A call back to this map finds one that denies everything, which is how FRR ends such a circle.

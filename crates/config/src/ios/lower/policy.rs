@@ -14,9 +14,7 @@ use crate::ios::config::Config;
 use crate::ios::grammar::{Class, Setting};
 use crate::ios::node::{Body, Node};
 use crate::ios::statement::{Key, Statement};
-
-/// The longest chain of route maps that call each other.
-const MOST_CALLS: usize = 8;
+use crate::limits::{LONGEST_CALL_CHAIN, MOST_CALLED, TOO_MANY_CALLS};
 
 /// Each action with the condition that could see its effect.
 const SEEN_BY: [(Setting, Setting); 7] = [
@@ -65,6 +63,14 @@ pub fn cover(matches: &[Match], family: Family) -> Vec<IpNet> {
         }
     }
     matches.iter().find_map(of).unwrap_or_else(|| vec![family.default_route()])
+}
+
+/// What remains of a number of entries once all those are counted that these clauses call.
+fn left_after_calls(clauses: &[Clause], budget: usize) -> Option<usize> {
+    clauses.iter().flat_map(|clause| &clause.matches).try_fold(budget, |left, test| match test {
+        Match::Map(map) => left_after_calls(&map.clauses, left.checked_sub(map.clauses.len().max(1))?),
+        _ => Some(left),
+    })
 }
 
 impl<'a> Lowering<'a> {
@@ -131,6 +137,11 @@ impl<'a> Lowering<'a> {
             clauses.push(clause);
         }
         self.calling.pop();
+        if left_after_calls(&clauses, MOST_CALLED).is_none() {
+            let line = map.body.entries().find_map(|(_, entry)| entry.body.get(Setting::SubMap));
+            self.doubt_family(line.unwrap_or(&map.head), TOO_MANY_CALLS, family);
+            clauses.clear();
+        }
         let goes_on = clauses.iter().any(|clause| clause.go_on.is_some());
         // A route that a clause has permitted stays so unless a later one denies it.
         if goes_on && clauses.last().is_some_and(|last| !last.matches.is_empty()) {
@@ -185,8 +196,8 @@ impl<'a> Lowering<'a> {
         matches.extend(others);
         if let Some((line, name)) = body.get(Setting::SubMap).and_then(|line| Some((line, line.uses().next()?))) {
             match self.object(line, &name, "the line does nothing") {
-                Some(_) if self.calling.contains(&name) || self.calling.len() >= MOST_CALLS => {
-                    self.doubt_family(line, "calls in a circle or more than 8 maps deep", family);
+                Some(_) if self.calling.contains(&name) || self.calling.len() >= LONGEST_CALL_CHAIN => {
+                    self.doubt_family(line, TOO_MANY_CALLS, family);
                 }
                 called => matches.extend(called.map(|called| Match::Map(self.map(called, family, purpose)))),
             }

@@ -18,12 +18,11 @@ use rustc_hash::FxHashMap;
 
 use super::config::{Objects, named};
 use super::object::{Entry, GLOBALS, Object, ObjectId, POLICY, tokens};
+use crate::limits::MOST_CALLED;
 use crate::origin::Origin;
 
 /// How deep policies may apply each other.
 const MAX_APPLY_DEPTH: usize = 16;
-/// The most statements of a policy, with all that it applies pasted in.
-const MAX_STATEMENTS: usize = 100_000;
 pub const TOO_LARGE: &str = "policies that apply others more than 16 deep, or to 100,000 statements";
 
 /// Why a statement was not compiled.
@@ -278,7 +277,7 @@ impl<'a> Compiler<'a> {
             return Err(Flaw::Invalid(format!("{id} applies itself")));
         } else if policy.parameters.len() != arguments.len() {
             return Err(Flaw::Invalid(format!("{id} is not given one value for each parameter")));
-        } else if self.applying.len() >= MAX_APPLY_DEPTH || self.statements >= MAX_STATEMENTS {
+        } else if self.applying.len() >= MAX_APPLY_DEPTH || self.statements >= MOST_CALLED {
             return Err(Flaw::Unsupported(TOO_LARGE));
         }
         let values = arguments.iter().map(|value| value.trim_matches('\'').to_owned());

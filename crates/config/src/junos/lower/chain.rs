@@ -11,11 +11,10 @@ use super::{Lowering, Note, UNDEFINED, everything, grade, identity};
 use crate::junos::expression::Expression;
 use crate::junos::schema::Role;
 use crate::junos::tree::Node;
+use crate::limits::MOST_CALLED;
 
 /// The most subroutines inside one another.
 const DEEPEST_CALL: usize = 16;
-/// The most clauses that one route may have to pass, those of subroutines included.
-const MOST_WORK: usize = 100_000;
 
 /// What a chain is attached to.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -241,7 +240,7 @@ impl<'a> Builder<'_, 'a> {
         let is_circular = calls.iter().skip(1).any(|names| names.iter().eq(list.items().map(|name| &name.word)));
         let may_call = !is_circular && calls.len() <= DEEPEST_CALL;
         let chain = may_call.then(|| self.lowering.chain(list, self.purpose, self.peer));
-        let Some(chain) = chain.filter(|chain| self.facts.work + chain.facts.work <= MOST_WORK) else {
+        let Some(chain) = chain.filter(|chain| self.facts.work + chain.facts.work <= MOST_CALLED) else {
             self.facts.reads_more = true;
             self.note(list, Grade::Unsupported("subroutines in a circle, or too many inside one another"));
             return Match::Never;

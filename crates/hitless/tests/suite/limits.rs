@@ -1,0 +1,42 @@
+//! Short texts that would take for ever, or all memory, if they were followed.
+
+use crate::desk::Desk;
+
+const FRR: &str = "interface eth0\n ip address 192.0.2.1/24\nrouter bgp 1\n neighbor 192.0.2.2 remote-as 2\n \
+    neighbor 192.0.2.2 route-map M0 in\n";
+const XR: &str = "! hitless: iosxr\ninterface TenGigE0/0/0/0\n ipv4 address 192.0.2.1/24\nrouter bgp 1\n \
+    address-family ipv4 unicast\n neighbor 192.0.2.2\n  remote-as 2\n  address-family ipv4 unicast\n   route-policy M0 in\n";
+
+/// Seven policies, each of which calls the next forty times.
+fn fan(entry: impl Fn(usize, usize) -> String) -> String {
+    (0..7).flat_map(|level| (1..=40).map(move |at| (level, at))).map(|(level, at)| entry(level, at)).collect()
+}
+
+#[test]
+fn a_policy_past_a_limit_leaves_the_verdict_undecided_in_few_words() {
+    let maps = |call: &str, on: &str| {
+        fan(|level, at| format!("route-map M{level} permit {at}\n {call} M{}\n {on}\n", level + 1))
+            + "route-map M7 permit 1\n"
+    };
+    let applies =
+        (0..7).map(|at| format!("route-policy M{at}\n{}end-policy\n", format!(" apply M{}\n", at + 1).repeat(40)));
+    let nested = format!("route-policy M0\nif {}med eq 1 then\npass\nendif\nend-policy\n", "not ".repeat(20_000));
+    let texts = [
+        format!("{FRR}{}", maps("call", "on-match next")),
+        format!("{FRR}{}", maps("call", "on-match next").replace("call M7", "call M0")),
+        format!("! hitless: eos\nip routing\n{FRR}{}", maps("sub-route-map", "continue")),
+        format!(
+            "{FRR}bgp as-path access-list A permit (((1{{99}}){{99}}){{99}})\nroute-map M0 permit 1\n match as-path A\n"
+        ),
+        format!("{XR}{}route-policy M7\n pass\nend-policy\n", String::from_iter(applies)),
+        format!("{XR}{nested}"),
+    ];
+    for text in texts {
+        let desk = Desk(tempfile::tempdir().unwrap());
+        desk.write("before/r.conf", &text);
+        desk.write("after/r.conf", &text.replace("remote-as 2", "remote-as 3"));
+        let output = desk.run("check before after");
+        assert!(output.status == 3 && output.out.len() < 10_000, "{:.999}{}", output.out, output.err);
+        assert!(output.out.contains("unmodelled") && output.out.contains("r.conf:"), "{}", output.out);
+    }
+}
