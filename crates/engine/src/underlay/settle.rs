@@ -182,6 +182,10 @@ impl Problem<'_> {
         let (ospf, prefix) = (&outcome.flooded.ospf, self.prefix);
         let is_namesake = |other: IpNet| other != prefix && other.addr() == prefix.addr() && self.view.has(other);
         let clashing = ospf.loose_translators.iter().filter(|_| self.view.matching(prefix.addr()).any(is_namesake));
+        // A route of its own that a translator has announced and withdrawn can keep the translation from being made.
+        let displaced = if ospf.loose_translators.is_empty() { Vec::new() } else { self.displaced(outcome) };
+        let blocked = displaced.iter().filter(|(_, said)| !said.ospf.is_empty()).map(|(at, _)| &self.feeders[*at]);
+        let clashing = clashing.chain(blocked.filter(|router| ospf.loose_translators.contains(router)));
         // The gateway of an IS-IS route can become a forwarding address.
         let misleads = |(said, router): &(&Said, &RouterId)| {
             let route = entries[router.index()].as_ref().map(|entry| &entry.route);

@@ -175,6 +175,22 @@ fn frr_translates_with_its_own_metric_toward_the_first_interface_and_wavers_on_a
 }
 
 #[test]
+fn frr_may_not_translate_a_route_for_which_the_translator_redistributes_a_floating_static() {
+    let doubts = |owner: usize| {
+        let mut sketch = two_borders(AreaKind::Nssa);
+        for router in 0..4 {
+            let habits = &mut sketch.ospf(router).habits;
+            (habits.loose_nssa, habits.seeks_origin_in_any_area) = (true, true);
+        }
+        sketch.external(3, OUTSIDE, Type1(7));
+        sketch.external(owner, "192.0.2.0/24", Type2(30));
+        sketch.add_static(owner, OUTSIDE, hitless_model::StaticTarget::Discard, 150);
+        sketch.doubts()
+    };
+    assert_eq!([doubts(1), doubts(2)], [vec![], vec![Kind::MultipleStates]]);
+}
+
+#[test]
 fn frr_in_ospfv3_may_forget_the_way_to_an_origin_that_it_hears_of_twice() {
     let mut sketch = Sketch::with_ospf(4, &[(0, 1, 0, 10), (1, 2, 0, 10), (2, 3, 2, 10)]);
     (0..4).for_each(|router| sketch.ospf(router).habits.merges_areas = true);
