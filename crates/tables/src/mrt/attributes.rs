@@ -8,6 +8,7 @@ use super::bytes::{self, Bytes};
 use crate::feed::Attributes;
 
 const EXTENDED_LENGTH: u8 = 0x10;
+const AS_TRANS: u16 = 23456;
 const UNICAST: u8 = 1;
 
 /// Where attributes stand, which settles how some are written.
@@ -49,7 +50,8 @@ fn read_path(mut value: Bytes<'_>, wide: bool, path: &mut Vec<Asn>) -> Option<()
     Some(())
 }
 
-fn unicast(value: &mut Bytes<'_>) -> Option<Option<Family>> {
+/// The family that an AFI and a SAFI name, if it is one of ours.
+pub fn unicast(value: &mut Bytes<'_>) -> Option<Option<Family>> {
     let (afi, safi) = (value.u16()?, value.u8()?);
     Some(bytes::family(afi).filter(|_| safi == UNICAST))
 }
@@ -67,16 +69,20 @@ impl Decoded {
         found.as_path.clear();
         found.communities.clear();
         self.wide_path.clear();
+        let (mut seen, mut aggregator) = ([false; 256], None);
         while let Some(flags) = bytes.u8() {
             let kind = bytes.u8()?;
             let length = if flags & EXTENDED_LENGTH == 0 { bytes.u8()?.into() } else { bytes.u16()? };
             let mut value = bytes.take(length.into())?;
             match kind {
+                // RFC 7606, section 3: the first counts.
+                _ if std::mem::replace(&mut seen[usize::from(kind)], true) => {}
                 1 => found.origin = *[Origin::Igp, Origin::Egp, Origin::Incomplete].get(usize::from(value.u8()?))?,
                 2 => read_path(value, encoding != Encoding::Narrow, &mut found.as_path)?,
                 3 => self.next_hops[Family::V4] = Some(value.address(Family::V4)?),
                 4 => found.med = Some(value.u32()?),
                 5 => found.local_pref = Some(value.u32()?),
+                7 => aggregator = value.u16(),
                 8 => {
                     while let Some(high) = value.u16() {
                         found.communities.push(Community::Standard(high, value.u16()?));
@@ -104,8 +110,10 @@ impl Decoded {
                 _ => {}
             }
         }
-        // RFC 6793, section 4.2.3: AS4_PATH stands for the end of the path, unless it is longer.
-        if let Some(kept) = found.as_path.len().checked_sub(self.wide_path.len()) {
+        // RFC 6793, section 4.2.3: AS4_PATH stands for the end of the path, unless it is longer, or a speaker that does
+        // not know it has aggregated the route since.
+        let is_stale = seen[18] && aggregator.is_some_and(|asn| asn != AS_TRANS);
+        if let Some(kept) = found.as_path.len().checked_sub(self.wide_path.len()).filter(|_| !is_stale) {
             found.as_path[kept..].copy_from_slice(&self.wide_path);
         }
         found.communities.sort_unstable();

@@ -116,8 +116,7 @@ impl Reader<'_, '_> {
         match (kind, subtype) {
             (TABLE_DUMP, 1 | 2) => self.old_entry(bytes::family(subtype)?, body),
             (TABLE_DUMP_V2, 1) => self.peer_index(body),
-            (TABLE_DUMP_V2, 2 | 8) => self.entries(Family::V4, subtype == 8, body),
-            (TABLE_DUMP_V2, 4 | 10) => self.entries(Family::V6, subtype == 10, body),
+            (TABLE_DUMP_V2, 2 | 4 | 6 | 8 | 10 | 12) => self.entries(subtype, body),
             // The other subtypes are of messages that the collector itself sent.
             (BGP4MP | BGP4MP_ET, 0 | 1 | 4 | 5 | 8 | 9) => {
                 body.take(if kind == BGP4MP_ET { 4 } else { 0 })?;
@@ -143,13 +142,23 @@ impl Reader<'_, '_> {
         Some(())
     }
 
-    fn entries(&mut self, family: Family, path_ids: bool, mut body: Bytes<'_>) -> Option<()> {
+    fn entries(&mut self, subtype: u16, mut body: Bytes<'_>) -> Option<()> {
         body.take(4)?;
+        let family = match subtype {
+            2 | 8 => Some(Family::V4),
+            4 | 10 => Some(Family::V6),
+            _ => attributes::unicast(&mut body)?,
+        };
+        let Some(family) = family else { return Some(()) };
+        if subtype == 12 {
+            // GoBGP and OpenBGPD put its path identifiers elsewhere than RFC 8050 does, and nothing tells which it is.
+            return None;
+        }
         let prefix = body.prefix(family)?;
         for _ in 0..body.u16()? {
             let slot = *self.index.get(usize::from(body.u16()?))?;
             body.take(4)?;
-            let path_id = if path_ids { body.u32()? } else { 0 };
+            let path_id = if subtype >= 8 { body.u32()? } else { 0 };
             self.table_entry(slot, prefix, path_id, body.counted()?, Encoding::Table)?;
         }
         Some(())

@@ -133,6 +133,25 @@ fn updates_change_the_table_before_them() {
 }
 
 #[test]
+fn a_generic_record_a_repeated_attribute_and_a_stale_as4_path() {
+    let last = |more: Vec<u8>| {
+        shown(read(&[table(), more].concat(), &[]).unwrap()).into_iter().find(|own| own.contains("10.3."))
+    };
+    let twice = [attribute(2, &path(2, &[64601, 5], 4)), attribute(2, &path(2, &[9], 4))].concat();
+    let generic = |subtype, safi| {
+        record(13, subtype, &[&[0, 0, 0, 3, 0, 1, safi, 16, 10, 3, 0, 1][..], &[0; 6], &counted(&twice)].concat())
+    };
+    assert_eq!(last(generic(6, 1)).unwrap(), "192.0.2.2 [10.3.0.0/16] [64601, 5] igp");
+    assert_eq!([last(generic(6, 128)), last(generic(12, 128))], [None, None]);
+    assert!(read(&[table(), generic(12, 1)].concat(), &[]).unwrap_err().message.contains("record 5"));
+
+    let paths = [attribute(2, &path(2, &[64601, 9], 2)), attribute(17, &path(2, &[70000], 4))];
+    let all = [paths.concat(), attribute(7, &[0, 9, 1, 1, 1, 1]), attribute(18, &[0, 1, 0, 0, 1, 1, 1, 1])].concat();
+    let update = event(1, &[&[0xff; 18][..], &[2, 0, 0], &counted(&all), &[16, 10, 3]].concat());
+    assert_eq!(last(update).unwrap(), "192.0.2.2 [10.3.0.0/16] [64601, 9] igp");
+}
+
+#[test]
 fn updates_are_counted_by_prefix_and_a_table_has_none() {
     let count = |bytes: &[u8]| {
         let file = tempfile::NamedTempFile::new().unwrap();
