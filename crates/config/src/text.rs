@@ -60,9 +60,12 @@ pub fn decode_text(path: &Path, bytes: Vec<u8>) -> Result<String, Error> {
         return Err(error.at(Place::new(path.to_string_lossy(), lines.count() as u32)));
     }
     // A terminal may send several returns before a line feed, or one after it. Any other ends a line, as on an old Mac.
-    let lines =
-        text.split('\n').map(|line| unpaged(line.trim_end_matches('\r')).trim_matches('\r').replace('\r', "\n"));
-    Ok(lines.collect::<Vec<_>>().join("\n"))
+    let mut plain = String::with_capacity(text.len() + 1);
+    for line in text.split('\n').map(|line| unpaged(line.trim_end_matches('\r'))) {
+        line.trim_matches('\r').split('\r').for_each(|part| plain.extend([part, "\n"]));
+    }
+    plain.pop();
+    Ok(plain)
 }
 
 fn decode(bytes: Vec<u8>) -> String {

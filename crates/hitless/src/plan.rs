@@ -4,7 +4,7 @@ use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use hitless_config::read_text_within;
+use hitless_config::{folder_of, read_text_within, replace_file};
 use hitless_model::{Error, Finding, Kind, Place, Severity, Verdict};
 use hitless_plan::{Input, Phase};
 use hitless_verify::{Effort, Evidence, Report};
@@ -67,10 +67,6 @@ pub struct Verification {
     pub evidence: Evidence,
 }
 
-fn folder_of(file: &Path) -> &Path {
-    file.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
-}
-
 /// The way from one absolute folder to an absolute path, if they have more than the root in common.
 fn relative(from: &Path, to: &Path) -> Option<PathBuf> {
     let common = from.components().zip(to.components()).take_while(|(one, other)| one == other).count();
@@ -115,29 +111,15 @@ impl Plan {
     }
 
     fn replace(&mut self, file: &Path) -> io::Result<()> {
-        let existing = file.metadata().ok();
-        if existing.as_ref().is_some_and(|existing| !existing.is_file()) {
-            return self.write(&mut std::fs::OpenOptions::new().write(true).open(file)?);
+        if let Some(folder) = folder_of(file).canonicalize().ok().filter(|_| file.is_file() || !file.exists()) {
+            self.inputs().for_each(|input| input.relative = relative(&folder, &input.path));
         }
-        let folder = folder_of(file).canonicalize()?;
-        self.inputs().for_each(|input| input.relative = relative(&folder, &input.path));
-        let mut draft =
-            tempfile::Builder::new().prefix(".hitless-").make_in(&folder, |path| std::fs::File::create_new(path))?;
-        if let Some(existing) = existing {
-            draft.as_file().set_permissions(existing.permissions())?;
-        }
-        self.write(draft.as_file_mut())?;
-        if draft.as_file().metadata()?.len() > MAX_PLAN_SIZE {
-            return Err(io::ErrorKind::FileTooLarge.into());
-        }
-        draft.as_file().sync_data()?;
-        draft.persist(file).map(drop).map_err(|failure| failure.error)
-    }
-
-    fn write(&self, file: &mut std::fs::File) -> io::Result<()> {
-        let mut out = BufWriter::with_capacity(1 << 16, file);
-        self.0.write(&mut out)?;
-        out.flush()
+        replace_file(file, |draft| {
+            let mut out = BufWriter::with_capacity(1 << 16, &*draft);
+            self.0.write(&mut out)?;
+            out.flush()?;
+            if draft.metadata()?.len() > MAX_PLAN_SIZE { Err(io::ErrorKind::FileTooLarge.into()) } else { Ok(()) }
+        })
     }
 
     /// The stages, in short.

@@ -1,5 +1,6 @@
 //! The commands that write a report: `report`, and `check --report`.
 
+use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
@@ -51,7 +52,8 @@ fn refusal(file: &Path, cause: impl std::fmt::Display) -> Error {
 }
 
 fn save(file: &Path, report: &hitless::Report) -> Result<(), Error> {
-    std::fs::write(file, &report.text).map_err(|cause| refusal(file, cause.kind()))
+    hitless_config::replace_file(file, |out| out.write_all(report.text.as_bytes()))
+        .map_err(|cause| refusal(file, cause.kind()))
 }
 
 /// Fails if the report would replace a file that it is made from.

@@ -68,8 +68,7 @@ fn draft_of(folder: &Path) -> io::Result<tempfile::TempDir> {
     let mut builder = tempfile::Builder::new();
     #[cfg(unix)]
     builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o700));
-    let parent = folder.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
-    builder.prefix(".hitless-").tempdir_in(parent)
+    builder.prefix(".hitless-").tempdir_in(hitless_config::folder_of(folder))
 }
 
 fn save(collection: &Collection, folder: &Path) -> io::Result<()> {

@@ -1,6 +1,6 @@
-//! Short texts that would take for ever, or all memory, if they were followed.
+//! Short texts that would take for ever, or all memory, if they were followed; and a disk with no room.
 
-use crate::desk::Desk;
+use crate::desk::{CHANGE, Desk};
 
 const FRR: &str = "interface eth0\n ip address 192.0.2.1/24\nrouter bgp 1\n neighbor 192.0.2.2 remote-as 2\n \
     neighbor 192.0.2.2 route-map M0 in\n";
@@ -38,5 +38,22 @@ fn a_policy_past_a_limit_leaves_the_verdict_undecided_in_few_words() {
         let output = desk.run("check before after");
         assert!(output.status == 3 && output.out.len() < 10_000, "{:.999}{}", output.out, output.err);
         assert!(output.out.contains("unmodelled") && output.out.contains("r.conf:"), "{}", output.out);
+    }
+}
+
+#[test]
+fn a_full_disk_spares_the_file_that_was_there() {
+    let desk = Desk::new("six-routers");
+    let plan = format!("plan {CHANGE} -o");
+    assert_eq!([desk.run(&format!("{plan} plan")).status, desk.run("example many-ases m").status], [0, 0]);
+    desk.write("kept", "old");
+    let files = || desk.0.path().read_dir().unwrap().count();
+    let before = files();
+    for words in [&plan, "report plan -o", "twin routes m/network --as 64503 --save"] {
+        let script = format!("trap '' XFSZ; ulimit -f 0; exec \"$0\" {words} kept");
+        let mut shell = std::process::Command::new("sh");
+        let output = shell.args(["-c", &script, env!("CARGO_BIN_EXE_hitless")]).current_dir(&desk.0).output().unwrap();
+        assert!(output.stderr.starts_with(b"error: kept: cannot write"), "{output:?}");
+        assert_eq!((output.status.code(), desk.read("kept"), files()), (Some(2), "old".to_owned(), before));
     }
 }

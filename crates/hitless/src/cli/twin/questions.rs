@@ -120,7 +120,8 @@ pub fn routes(args: &RoutesArgs, style: (bool, bool)) -> Result<Verdict, Error> 
         twin.undergo(&events)?;
     }
     if let Some((file, asn)) = args.save.as_ref().zip(args.of_as) {
-        std::fs::write(file, twin.routes_file(asn)?).map_err(|cause| {
+        let text = twin.routes_file(asn)?;
+        hitless_config::replace_file(file, |out| io::Write::write_all(out, text.as_bytes())).map_err(|cause| {
             let help = "give a file in a folder that exists, has room and may be written to";
             Error::new("write", format!("cannot write the routes: {}", cause.kind()), help)
                 .at(Place::new(file.to_string_lossy(), 0))
