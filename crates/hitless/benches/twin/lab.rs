@@ -39,6 +39,7 @@ fn trial(ground: &mut Ground, mrai: u32) -> (f64, f64) {
     ground.probe(12, 50 * (5 + 3 * mrai));
     std::thread::sleep(Duration::from_secs(1));
     ground.lab.set_link(ENDS[0].0, ENDS[0].1, false).expect("a link");
+    std::thread::sleep(Duration::from_secs(3 * u64::from(mrai)));
     let (_, lost) = ground.probed(12);
     let monitored = BTreeMap::from_iter(
         ground.lab.routers().iter().map(|own| (own, ground.parties.printed(&format!("monitor-{own}")))),
