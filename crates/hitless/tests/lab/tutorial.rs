@@ -21,7 +21,7 @@ fn the_tutorial_ends_with_its_change_applied() {
     let is_done = said.contains(" loop: ") && said.contains("DONE: every router was read back");
     assert!(output.status.success() && is_done, "{said}{}", String::from_utf8_lossy(&output.stderr));
     assert!(output.stderr.is_empty(), "progress is for terminals: {output:?}");
-    let page = std::fs::read_to_string(folder.path().join("done.html")).unwrap();
+    let page = std::fs::read_to_string(folder.path().join("trial/done.html")).unwrap();
     assert!(
         ["no probes were sent", "out at n1", "out at n6", "lost: at most 0"].iter().all(|part| page.contains(part))
     );
