@@ -44,11 +44,13 @@ fn showing(line: &str) -> Option<Showing<'_>> {
     Some(Showing { prompt: &line[..=end], is_whole })
 }
 
-/// Whether a line is surely configuration, and not a greeting or another command's output.
+/// Whether a line of a greeting, or of another command's output, begins as routing configuration does.
 fn is_statement(line: &str) -> bool {
-    const STARTS: [&str; 8] =
-        ["hostname ", "interface ", "router bgp", "router ospf", "ip route ", "route-map ", "iface ", "set "];
-    STARTS.iter().any(|start| line.starts_with(start)) || (line.ends_with(" {") && !line.starts_with(' '))
+    const WORDS: &str = "access-list address-family aggregate-address area as-path-set bgp community-set deactivate delete \
+        distance feature hostname iface interface ip ipv4 ipv6 isis match neighbor network prefix-list prefix-set \
+        redistribute route-map route-policy router set shutdown vrf";
+    let first = line.split_whitespace().find(|word| *word != "no");
+    first.is_some_and(|first| WORDS.split(' ').any(|word| word == first)) || line.trim_end().ends_with(" {")
 }
 
 /// The text with blank lines in place of all that a terminal showed around the configuration.
@@ -89,7 +91,18 @@ pub fn configuration<'a>(path: &str, text: &'a str) -> Result<Cow<'a, str>, Erro
         let is_typed = at > *start && lines[at].split(' ').next().is_some_and(|word| word.contains("(config"));
         inside.contains(&at) || is_typed || lines[at].contains("hitless:")
     };
-    if let Some(at) = (0..lines.len()).find(|&at| !kept(at) && is_statement(lines[at])) {
+    // No router prints anything after a prompt at which nothing was typed, so someone has added what stands there.
+    let mut is_idle = false;
+    let is_stray = |&at: &usize| {
+        let line = lines[at];
+        if at >= inside.end && closes(line) {
+            is_idle = line.strip_prefix(prompt).is_none_or(|typed| typed.trim().is_empty());
+            return false;
+        }
+        let says_something = line.trim_start().starts_with(|sign: char| !"!#".contains(sign));
+        !kept(at) && (is_statement(line) || (is_idle && says_something))
+    };
+    if let Some(at) = (0..lines.len()).find(is_stray) {
         let help = "move it between the two prompts, or remove them";
         return Err(error("two-configurations", "this statement stands outside the command's output", help, at));
     }

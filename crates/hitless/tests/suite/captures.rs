@@ -86,5 +86,10 @@ fn a_part_of_a_configuration_is_not_a_smaller_router() {
         let next = whole.lines().count() as u32 + 1;
         assert_eq!(refusal(whole.repeat(2)), Err(("two-configurations", next)));
         assert_eq!(refusal(format!("{whole}ip route 10.0.0.0/8 Null0\n")), Err(("two-configurations", next)));
+        assert_eq!(refusal(format!("{whole}any statement at all\n")), Err(("two-configurations", next)));
+        for added in ["ipv6 route ::/0 Null0", "router isis 1", " no neighbor 192.0.2.2", "delete protocols bgp"] {
+            assert_eq!(refusal(format!("{added}\n{whole}")), Err(("two-configurations", 1)));
+            assert_eq!(refusal(format!("{whole}{prompt}exit\n{added}\n")), Err(("two-configurations", next + 1)));
+        }
     }
 }
